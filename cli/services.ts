@@ -1,5 +1,6 @@
 import { SynclineClient } from '../client';
 import { connectTemporal } from '../client/connect';
+import { tuneHeaps } from '../common/heap';
 import { createLogger } from '../common/logger';
 import { isPortFree, isPortOpen, portInUse } from '../common/ports';
 import { listeningUrl } from '../common/server-url';
@@ -14,6 +15,7 @@ import { READY, type Service } from './subprocess';
 
 /** Runs the parts of Syncline that a command names, until a signal comes or one of them fails. */
 export async function runService(service: Service): Promise<void> {
+  tuneHeaps();
   const settings = parseSettings();
   const logger = createLogger(settings.logLevel);
   const stops: (() => Promise<unknown>)[] = [];

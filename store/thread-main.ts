@@ -1,5 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads';
 import { codeOf, messageOf, SynclineError } from '../common/errors';
+import { freeSpentBuffers } from '../common/heap';
 import { openLane, type LaneOptions } from './lane';
 import type { Reply, Request } from './thread';
 
@@ -19,4 +20,5 @@ port.on('message', async (request: Request) => {
     const failure = { message: messageOf(error), code: codeOf(error), stack: (error as Error)?.stack, status };
     port.postMessage({ id, failure } satisfies Reply);
   }
+  freeSpentBuffers();
 });

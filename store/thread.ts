@@ -1,10 +1,8 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf, SynclineError } from '../common/errors';
 import { distPath } from '../common/paths';
+import { freeSpentBuffers } from '../common/heap';
 import type { Executor, LaneOptions } from './lane';
-
-/** Garbage here is short-lived, and much of it is buffers, which go only when the young heap fills. */
-const YOUNG_HEAP_MB = { writer: 12, reader: 6, journal: 2 };
 
 export type Request = { id: number; namespace: string; name: string; args: unknown[] } | 'close';
 
@@ -23,10 +21,7 @@ function errorOf({ message, code, stack, status }: NonNullable<Reply['failure']>
 
 /** A lane on its own thread, since SQLite's driver and encryption both block. It keeps the process alive only while busy. */
 export function startThread(options: LaneOptions, onExit: () => void): Executor {
-  const thread = new Worker(distPath('store', 'thread-main.js'), {
-    workerData: options,
-    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB[options.lane] },
-  });
+  const thread = new Worker(distPath('store', 'thread-main.js'), { workerData: options });
   const pending = new Map<number, { resolve(result: unknown): void; reject(error: Error): void }>();
   let nextId = 0;
   let cause = 'it exited';
@@ -37,6 +32,7 @@ export function startThread(options: LaneOptions, onExit: () => void): Executor 
     if (pending.size === 0) thread.unref();
     if (failure) call.reject(errorOf(failure));
     else call.resolve(result);
+    freeSpentBuffers();
   });
   thread.on('error', (error) => (cause = messageOf(error)));
   const exited = new Promise<void>((resolve) => {
