@@ -3,13 +3,12 @@ import type { JournalRow } from '../common/writes';
 import { locked } from './control-rows';
 import type { Db } from './db';
 import { countFitting, inSteps, numberArray, packBytes, selectRaw } from './sql';
-import { reclaimSpace, transactNow } from './sqlite';
+import { reclaimSpace, transactNow, vacuumPages } from './sqlite';
 
 /** Outranks every real token, so that nothing can append to a journal that is being dropped. */
 const DROPPED_TOKEN = 2 ** 31 - 1;
 const READ_ROWS = 2000;
 const DROP_ROWS = 100;
-const RECLAIM_PAGES = 1000;
 
 /** Takes the journal over, which fences out lower tokens. Undefined when a higher token holds it. */
 export async function open(db: Db, runId: string, token: number): Promise<{ rows: number } | undefined> {
@@ -99,7 +98,7 @@ export async function clear(db: Db, runId: string, token: number): Promise<boole
 
 /** Removes a finished run's journal and gives its space back. */
 export async function drop(db: Db, runId: string): Promise<void> {
-  let freePages = 0;
+  let wasLarge = false;
   await inSteps(db, async (db) => {
     const head = db.knex('journals').where({ run_id: runId });
     const row = await locked(db, head.clone().first('length'));
@@ -108,10 +107,12 @@ export async function drop(db: Db, runId: string): Promise<void> {
     const length = Math.max(0, row.length - DROP_ROWS);
     await db.knex('journal_rows').where({ run_id: runId }).where('position', '>=', length).delete();
     await (length > 0 ? head.update({ token: DROPPED_TOKEN, length }) : head.delete());
-    freePages = await reclaimSpace(db, RECLAIM_PAGES);
+    const freePages = await vacuumPages(db);
+    wasLarge ||= length > 0 || freePages > 0;
     return length > 0;
   });
-  if (freePages > 0) await inSteps(db, async (db) => (await reclaimSpace(db, RECLAIM_PAGES)) > 0);
+  // It waits for the disk, which a short run is spared.
+  if (wasLarge) await reclaimSpace(db);
 }
 
 export async function listRunIds(db: Db): Promise<string[]> {

@@ -7,7 +7,6 @@ import { reclaimSpace } from './sqlite';
 
 const ROWS_PER_STEP = 5000;
 const RUNS_PER_STEP = 200;
-const RECLAIM_PAGES = 1000;
 
 /** `column` follows the columns of `match` in an index. */
 async function deleteInSteps(db: Db, table: string, match: object, column: string): Promise<void> {
@@ -50,7 +49,7 @@ async function deleteDatasets(db: Db, datasets: Knex.QueryBuilder): Promise<void
 
 /** Gives the space of deleted and pruned rows back to the file system. */
 export async function reclaim(db: Db): Promise<void> {
-  if (db.dialect === 'sqlite') await inSteps(db, async (db) => (await reclaimSpace(db, RECLAIM_PAGES)) > 0);
+  await reclaimSpace(db);
 }
 
 /** Cancels the connection's runs, then removes them with its records, logs and checkpoints. */

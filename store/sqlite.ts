@@ -5,6 +5,7 @@ import Database from 'better-sqlite3';
 import { knex, type Knex } from 'knex';
 import { codeOf } from '../common/errors';
 import type { Db, Lane } from './db';
+import { inSteps } from './sql';
 
 const MAX_CACHED_STATEMENTS = 500;
 const MAX_BUSY_PAUSE_MS = 8;
@@ -13,6 +14,7 @@ const PAGE_BYTES = 8192;
 /** A larger log makes for fewer checkpoints, each of which waits for the disk. */
 const WAL_PAGES = 2000;
 const IDLE_WAL_BYTES = 4 * 2 ** 20;
+const VACUUM_PAGES = 1000;
 
 type Connection = Database.Database & { statements: Map<string, Database.Statement> };
 
@@ -121,14 +123,25 @@ export async function statementsOf(transaction: Db): Promise<(sql: string) => Da
   return (sql) => prepare(connection, sql);
 }
 
-/** Gives up to `pages` free pages back to the file system, and answers how many remain. Postgres vacuums by itself. */
-export async function reclaimSpace(db: Db, pages: number): Promise<number> {
+/** Takes some free pages off the end of the database, and answers how many remain. */
+export async function vacuumPages(db: Db): Promise<number> {
   if (db.dialect !== 'sqlite') return 0;
   return db.transact(async (transaction) => {
     const connection: Connection = await transaction.knex.client.acquireConnection();
-    connection.exec(`pragma incremental_vacuum(${pages})`);
+    connection.exec(`pragma incremental_vacuum(${VACUUM_PAGES})`);
     return connection.pragma('freelist_count', { simple: true }) as number;
   });
+}
+
+/**
+ * Gives all free pages back to the file system. The file only shrinks at a checkpoint, which on a store that has gone
+ * quiet would never come by itself. Postgres needs none of this.
+ */
+export async function reclaimSpace(db: Db): Promise<void> {
+  if (db.dialect !== 'sqlite') return;
+  await inSteps(db, async (db) => (await vacuumPages(db)) > 0);
+  // It waits for nobody: beside a reader or another writer it does what it can.
+  await db.knex.raw('pragma wal_checkpoint(truncate)');
 }
 
 /** One write transaction with no turn of the event loop in it, which is several times cheaper than `transact`. */

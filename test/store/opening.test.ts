@@ -139,7 +139,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
 });
 
 describe('SQLite', () => {
-  test('gives back the space of a journal and of a purged connection', async () => {
+  test('gives back the space of a journal and of a purged connection while it is still open', async () => {
     const settings = await stores.settings('sqlite');
     const store = await openStore(settings);
     await store.journal.open('r', 1);
@@ -153,8 +153,10 @@ describe('SQLite', () => {
     await sync.run([save(range(300).map((id) => ({ id, text: data.toString('latin1') })))]);
     await store.journal.drop('r');
     await store.purge.connection(sync.connectionRef);
+    for (const file of ['journal.db', 'journal.db-wal', 'store.db', 'store.db-wal']) {
+      expect(statSync(join(settings.home, file)).size).toBeLessThan(2e6);
+    }
     await store.close();
-    for (const file of ['journal.db', 'store.db']) expect(statSync(join(settings.home, file)).size).toBeLessThan(2e6);
   });
 
   test('a file that is no database is named, and left alone', async () => {
