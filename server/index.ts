@@ -9,6 +9,7 @@ import { portInUse } from '../common/ports';
 import type { Settings } from '../common/settings';
 import { loadCatalogue } from '../providers/catalogue';
 import { sendError } from './errors';
+import { FeedPages } from './feed-pages';
 import { mount } from './mount';
 import { WEBDAV_METHODS, type ServerContext } from './route';
 import { ROUTES } from './routes';
@@ -50,7 +51,8 @@ export async function startServer(
   setMaxListeners(0, stopping.signal);
   const catalogue = loadCatalogue(settings);
   const requests = createConnectionRequests({ store, settings, catalogue, logger });
-  const context: ServerContext = { ...parts, catalogue, requests, publicUrl: '', stopping: stopping.signal };
+  const feedPages = new FeedPages(store.records);
+  const context: ServerContext = { ...parts, catalogue, requests, feedPages, publicUrl: '', stopping: stopping.signal };
 
   const app = fastify({
     http: { maxHeaderSize: MAX_HEADER_BYTES },

@@ -7,6 +7,7 @@ import type { Settings } from '../common/settings';
 import type { Catalogue } from '../providers/catalogue';
 import type { Store } from '../store';
 import type { Environment } from '../store/control-types';
+import type { FeedPages } from './feed-pages';
 
 export interface ServerContext {
   settings: Settings;
@@ -15,6 +16,7 @@ export interface ServerContext {
   logger: Logger;
   catalogue: Catalogue;
   requests: ConnectionRequests;
+  feedPages: FeedPages;
   /** Where the server is reached from outside, without a final slash. */
   publicUrl: string;
   /** Aborted when the server begins to stop. */

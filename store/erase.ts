@@ -26,7 +26,9 @@ export async function eraseRecordsOfSync(db: Db, syncRef: number): Promise<void>
       await records.delete();
       dataset.live_count = 0;
     }
-    await db.knex('datasets').where({ id: dataset.id }).update({ live_count: dataset.live_count });
+    // The time tells readers of the change where only deleted records went.
+    const changes = { live_count: dataset.live_count, modified_at: Math.max(Date.now(), dataset.modified_at + 1) };
+    await db.knex('datasets').where({ id: dataset.id }).update(changes);
     await db.knex('claims').where({ tracker_ref: tracker.id }).delete();
     await db.knex('holds').where({ tracker_ref: tracker.id }).delete();
   }

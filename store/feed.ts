@@ -1,35 +1,19 @@
 /** Reading a dataset in the order of its changes. */
 import type { Knex } from 'knex';
 import { SynclineError } from '../common/errors';
-import type { FeedRecord } from '../common/writes';
 import { datasetKeyOf, type DatasetRow } from './datasets';
 import type { Db } from './db';
-import { fromKeys, type Action } from './record-rows';
+import { FEED_COLUMNS, selectFeedRows, type FeedRow } from './feed-rows';
+import { fromKeys } from './record-rows';
 import type { DatasetName, FeedQuery, RecordAction } from './record-types';
 import { countFitting, keyOf, selectRaw } from './sql';
 
 export const ACTION_NAMES: RecordAction[] = ['ADDED', 'UPDATED', 'DELETED'];
-export const FEED_COLUMNS =
-  'key position action first_seen_at modified_at deleted_at pruned_at id_sealed payload_sealed'
-    .split(' ')
-    .map((column) => `r.${column}`);
 
 const DEFAULT_LIMIT = 100;
 const MAX_PAGE_BYTES = 64 * 2 ** 20;
 
 export type Feed = DatasetRow & { cursor_epoch: number };
-
-export interface FeedRow {
-  key: string;
-  position: number;
-  action: Action;
-  first_seen_at: number;
-  modified_at: number;
-  deleted_at: number | null;
-  pruned_at: number | null;
-  id_sealed: Uint8Array | null;
-  payload_sealed: Uint8Array | null;
-}
 
 export function findFeed(db: Db, name: DatasetName): Promise<Feed | undefined> {
   return db
@@ -39,8 +23,15 @@ export function findFeed(db: Db, name: DatasetName): Promise<Feed | undefined> {
     .first('datasets.*', 'cursor_epoch');
 }
 
-export function cursorOf(feed: Feed, position: number): string {
-  return `${feed.cursor_epoch.toString(36)}-${feed.id.toString(36)}-${position.toString(36)}`;
+/** Whatever changes, prunes or erases a record changes its dataset's row in the same transaction. */
+export function stateOf(feed: Feed | undefined): string {
+  return JSON.stringify(feed ?? null);
+}
+
+/** Gives the cursor of a position. */
+export function cursorsOf(feed: Feed): (position: number) => string {
+  const prefix = `${feed.cursor_epoch.toString(36)}-${feed.id.toString(36)}-`;
+  return (position) => prefix + position.toString(36);
 }
 
 /** A cursor that cannot be honoured is an error, since going on from it could skip changes unnoticed. */
@@ -111,35 +102,8 @@ export async function readPage(
       const sizes = await next.clone().select(db.knex.raw('length(payload_sealed) as size')).limit(limit);
       limit = countFitting(sizes, MAX_PAGE_BYTES) || limit;
     }
-    rows = await next.select(FEED_COLUMNS).limit(limit + 1);
+    rows = await selectFeedRows(db, next.limit(limit + 1));
   }
-  const nextCursor = rows.length > limit ? cursorOf(feed, rows[limit - 1].position) : null;
+  const nextCursor = rows.length > limit ? cursorsOf(feed)(rows[limit - 1].position) : null;
   return { feed, rows: rows.slice(0, limit), nextCursor };
-}
-
-let lastTime = NaN;
-let lastTimeText = '';
-
-/** As JSON, with the microseconds and offset that clients expect. Neighbours in a feed mostly share their time. */
-function timeJson(time: number | null): string {
-  if (time === null) return 'null';
-  if (time !== lastTime) [lastTime, lastTimeText] = [time, `"${new Date(time).toISOString().slice(0, -1)}000+00:00"`];
-  return lastTimeText;
-}
-
-/** A record's JSON in two parts: its payload without the closing brace, and the rest, which is ASCII. */
-export function recordJson(db: Db, feed: Feed, row: FeedRow): [Buffer, string] {
-  const payload = row.payload_sealed
-    ? db.cipher.open(row.payload_sealed)
-    : Buffer.from(`{"id":${row.id_sealed ? db.cipher.openText(row.id_sealed) : JSON.stringify(row.key)}}`);
-  const metadata =
-    `,"_nango_metadata":{"first_seen_at":${timeJson(row.first_seen_at)},"last_modified_at":${timeJson(row.modified_at)}` +
-    `,"last_action":"${ACTION_NAMES[row.action]}","deleted_at":${timeJson(row.deleted_at)}` +
-    `,"pruned_at":${timeJson(row.pruned_at)},"cursor":"${cursorOf(feed, row.position)}"}}`;
-  return [payload.subarray(0, -1), metadata];
-}
-
-export function toRecord(db: Db, feed: Feed, row: FeedRow): FeedRecord {
-  const [payload, metadata] = recordJson(db, feed, row);
-  return JSON.parse(payload.toString() + metadata);
 }

@@ -1,8 +1,9 @@
 /** Records as a person browses them: the latest change first, and each cut down to a line. */
 import { previewFields, type PreviewField } from '../common/record-preview';
 import type { Db } from './db';
-import { ACTION_NAMES, FEED_COLUMNS, after, cursorOf, findFeed, positionOf, rowsByIds, toRecord } from './feed';
-import type { Feed, FeedRow } from './feed';
+import { ACTION_NAMES, after, cursorsOf, findFeed, positionOf, rowsByIds, type Feed } from './feed';
+import { toRecord } from './feed-json';
+import { FEED_COLUMNS, type FeedRow } from './feed-rows';
 import type { DatasetName, RecordAction } from './record-types';
 import { countFitting } from './sql';
 
@@ -52,6 +53,6 @@ export async function list(db: Db, query: PreviewQuery): Promise<{ records: Prev
   const last = sizes.length > count ? rows.at(-1) : undefined;
   return {
     records: rows.map((row) => toPreview(db, feed, row)),
-    nextCursor: last ? cursorOf(feed, last.position) : null,
+    nextCursor: last ? cursorsOf(feed)(last.position) : null,
   };
 }

@@ -31,6 +31,13 @@ export interface FeedPage {
   nextCursor: string | null;
 }
 
+export interface FeedJson extends Pick<FeedPage, 'nextCursor'> {
+  /** The UTF-8 of `{"records":[…],"next_cursor":…}`. */
+  json: Uint8Array;
+  /** What `getFeedState` answered before the page was read. */
+  state: string;
+}
+
 export interface OffsetQuery extends RecordFilter {
   sortBy?: 'id' | 'created_at' | 'updated_at';
   order?: 'asc' | 'desc';

@@ -1,9 +1,10 @@
 import type { FeedRecord } from '../common/writes';
 import { datasetKeyOf, lockDatasetByRef } from './datasets';
 import type { Db } from './db';
-import { ACTION_NAMES, FEED_COLUMNS, after, findFeed, positionOf, readPage, recordJson } from './feed';
-import { rowsByIds, toRecord, type FeedRow } from './feed';
-import type { DatasetName, FeedPage, FeedQuery, OffsetQuery } from './record-types';
+import { ACTION_NAMES, after, findFeed, positionOf, readPage, rowsByIds, stateOf } from './feed';
+import { recordsJson, toRecord } from './feed-json';
+import { FEED_COLUMNS, type FeedRow } from './feed-rows';
+import type { DatasetName, FeedJson, FeedPage, FeedQuery, OffsetQuery } from './record-types';
 
 const DEFAULT_PRUNE_LIMIT = 1000;
 const SORT_COLUMNS = { id: 'key', created_at: 'first_seen_at', updated_at: 'position' };
@@ -14,20 +15,16 @@ export async function readFeed(db: Db, query: FeedQuery): Promise<FeedPage> {
   return { records: rows.map((row) => toRecord(db, feed!, row)), nextCursor };
 }
 
-/** The same page as the UTF-8 of `{"records":[…],"next_cursor":…}`, made without parsing a payload. */
-export async function readFeedJson(db: Db, query: FeedQuery): Promise<Uint8Array> {
+/** The same page as JSON, made without parsing a payload. */
+export async function readFeedJson(db: Db, query: FeedQuery): Promise<FeedJson> {
   const { feed, rows, nextCursor } = await readPage(db, query);
-  const records = rows.map((row) => recordJson(db, feed!, row));
-  const [head, tail] = ['{"records":[', `],"next_cursor":${JSON.stringify(nextCursor)}}`];
-  const bytes = records.reduce((sum, [payload, metadata]) => sum + payload.length + metadata.length + 1, 0);
-  const body = Buffer.allocUnsafe(head.length + bytes + tail.length);
-  let offset = body.write(head);
-  records.forEach(([payload, metadata], index) => {
-    body.set(payload, offset);
-    offset += payload.length;
-    offset += body.write(index < records.length - 1 ? `${metadata},` : metadata, offset, 'latin1');
-  });
-  return body.subarray(0, offset + body.write(tail, offset));
+  const json = recordsJson(db, feed, rows, '{"records":[', `],"next_cursor":${JSON.stringify(nextCursor)}}`);
+  return { json, nextCursor, state: stateOf(feed) };
+}
+
+/** A text that changes whenever anything in the dataset's feed does. */
+export async function getFeedState(db: Db, name: DatasetName): Promise<string> {
+  return stateOf(await findFeed(db, name));
 }
 
 /** In feed order, deleted ones included. Unknown ids are left out. */

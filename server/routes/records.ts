@@ -102,10 +102,10 @@ export const recordRoutes = [
         .optional(),
     }),
     answer: z.object({ records: z.array(recordSchema), next_cursor: z.string().nullable() }),
-    async handle({ store, client, environment, headers, query: { delta, modified_after, filter, ...query } }) {
+    async handle({ feedPages, client, environment, headers, query: { delta, modified_after, filter, ...query } }) {
       const { ref: connectionRef } = await connectionOf(client, environment, headers);
       const modifiedAfter = delta ?? modified_after;
-      const page = store.records.readFeedJson({ ...query, connectionRef, modifiedAfter, actions: filter });
+      const page = feedPages.read({ ...query, connectionRef, modifiedAfter, actions: filter });
       const bytes = await naming('invalid_cursor', 'invalid_query_params', 'cursor', page);
       return new JsonText(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength));
     },

@@ -123,8 +123,8 @@ describe.each(DIALECTS)('records on %s', (dialect) => {
     await sync.run([save(range(40_000))]);
     const ids: string[] = [];
     for (let cursor; cursor !== null;) {
-      const body = await store.records.readFeedJson({ ...sync.dataset, cursor, limit: 10_000 });
-      const page: any = JSON.parse(Buffer.from(body).toString());
+      const { json } = await store.records.readFeedJson({ ...sync.dataset, cursor, limit: 10_000 });
+      const page: any = JSON.parse(Buffer.from(json).toString());
       expect(page.records).toHaveLength(10_000);
       ids.push(...page.records.map(({ id }: any) => id));
       cursor = page.next_cursor;

@@ -1,0 +1,68 @@
+/** Rows of a feed as the records that clients get. */
+import type { FeedRecord } from '../common/writes';
+import type { Db } from './db';
+import { ACTION_NAMES, cursorsOf, type Feed } from './feed';
+import type { FeedRow } from './feed-rows';
+
+let lastTime = NaN;
+let lastTimeText = '';
+
+/** As JSON, with the microseconds and offset that clients expect. */
+function timeJson(time: number | null): string {
+  if (time === null) return 'null';
+  if (time !== lastTime) [lastTime, lastTimeText] = [time, `"${new Date(time).toISOString().slice(0, -1)}000+00:00"`];
+  return lastTimeText;
+}
+
+function payloadOf(db: Db, { payload_sealed, id_sealed, key }: FeedRow): Buffer {
+  if (payload_sealed) return db.cipher.open(payload_sealed);
+  return Buffer.from(`{"id":${id_sealed ? db.cipher.openText(id_sealed) : JSON.stringify(key)}}`);
+}
+
+/** What takes the place of a payload's closing brace, up to the cursor's value. */
+function metadataOf(row: FeedRow): Buffer {
+  return Buffer.from(
+    `,"_nango_metadata":{"first_seen_at":${timeJson(row.first_seen_at)},"last_modified_at":${timeJson(row.modified_at)}` +
+      `,"last_action":"${ACTION_NAMES[row.action]}","deleted_at":${timeJson(row.deleted_at)}` +
+      `,"pruned_at":${timeJson(row.pruned_at)},"cursor":"`,
+  );
+}
+
+function isSameMetadata(a: FeedRow, b: FeedRow): boolean {
+  return (
+    a.action === b.action &&
+    a.first_seen_at === b.first_seen_at &&
+    a.modified_at === b.modified_at &&
+    a.deleted_at === b.deleted_at &&
+    a.pruned_at === b.pruned_at
+  );
+}
+
+/** The UTF-8 of `head`, the records with commas between them, and `tail`. Both are ASCII. No payload is parsed. */
+export function recordsJson(db: Db, feed: Feed | undefined, rows: FeedRow[], head: string, tail: string): Buffer {
+  const cursorOf = feed && cursorsOf(feed);
+  let metadata: Buffer;
+  let bytes = head.length + tail.length;
+  const records = rows.map((row, index) => {
+    // Neighbours in a feed mostly come from one transaction.
+    if (index === 0 || !isSameMetadata(row, rows[index - 1])) metadata = metadataOf(row);
+    const payload = payloadOf(db, row);
+    const rest = `${cursorOf!(row.position)}"}}${index < rows.length - 1 ? ',' : ''}`;
+    bytes += payload.length - 1 + metadata.length + rest.length;
+    return { payload, metadata, rest };
+  });
+  const json = Buffer.allocUnsafe(bytes);
+  let offset = json.write(head);
+  for (const { payload, metadata, rest } of records) {
+    json.set(payload, offset);
+    json.set(metadata, (offset += payload.length - 1));
+    offset += metadata.length;
+    offset += json.write(rest, offset, 'latin1');
+  }
+  json.write(tail, offset);
+  return json;
+}
+
+export function toRecord(db: Db, feed: Feed, row: FeedRow): FeedRecord {
+  return JSON.parse(recordsJson(db, feed, [row], '', '').toString());
+}
