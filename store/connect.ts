@@ -21,12 +21,11 @@ const COMMON: Knex.Config = {
  * `db.knex.destroy()` closes them.
  */
 export function connect(settings: StoreSettings, lane: Lane, keyId = 0, file?: string): Db {
-  const readOnly = lane === 'reader';
   const dialect = settings.databaseUrl && !file ? 'postgres' : 'sqlite';
   const knex =
     dialect === 'postgres'
-      ? connectPostgres(settings, readOnly, COMMON)
-      : connectSqlite(file ?? sqliteFileOf(settings.home, lane), readOnly, COMMON);
+      ? connectPostgres(settings, lane === 'reader', COMMON)
+      : connectSqlite(file ?? sqliteFileOf(settings.home, lane), lane, COMMON);
   const cipher = new Cipher(() => loadKeys(settings), keyId);
 
   async function transact<T>(work: (db: Db) => Promise<T>): Promise<T> {

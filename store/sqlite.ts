@@ -14,6 +14,8 @@ const PAGE_BYTES = 8192;
 /** A larger log makes for fewer checkpoints, each of which waits for the disk. */
 const WAL_PAGES = 2000;
 const IDLE_WAL_BYTES = 4 * 2 ** 20;
+/** Only the writer comes back to the same pages: those of the indexes. */
+const CACHE_KB: Record<Lane, number> = { writer: 16_000, reader: 2000, journal: 2000 };
 const VACUUM_PAGES = 1000;
 
 type Connection = Database.Database & { statements: Map<string, Database.Statement> };
@@ -53,7 +55,7 @@ function prepare(connection: Connection, sql: string): Database.Statement {
   return statement;
 }
 
-async function openConnection(file: string, readOnly: boolean): Promise<Connection> {
+async function openConnection(file: string, lane: Lane): Promise<Connection> {
   if (!existsSync(file)) {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
     closeSync(openSync(file, 'a', 0o600));
@@ -71,7 +73,8 @@ async function openConnection(file: string, readOnly: boolean): Promise<Connecti
         pragma foreign_keys = on;
         pragma wal_autocheckpoint = ${WAL_PAGES};
         pragma journal_size_limit = ${IDLE_WAL_BYTES};
-        pragma query_only = ${readOnly}`);
+        pragma cache_size = -${CACHE_KB[lane]};
+        pragma query_only = ${lane === 'reader'}`);
     });
   } catch (error) {
     connection.close();
@@ -96,12 +99,12 @@ function runQuery(connection: Connection, query: Query): Query {
   }
 }
 
-export function connectSqlite(file: string, readOnly: boolean, config: Knex.Config): Knex {
+export function connectSqlite(file: string, lane: Lane, config: Knex.Config): Knex {
   // eslint-disable-next-line @typescript-eslint/no-require-imports -- knex publishes no types for its dialects
   const Base = require('knex/lib/dialects/better-sqlite3') as typeof Knex.Client;
   class Client extends Base {
     override acquireRawConnection(): Promise<Connection> {
-      return openConnection(file, readOnly);
+      return openConnection(file, lane);
     }
     _query(connection: Connection, query: Query): Promise<Query> {
       return whenFree(() => runQuery(connection, query));
