@@ -7,7 +7,7 @@ const SEMI_SPACE_MB = 4;
 /** V8's own choice for a steady heap is 10%, which the buffers of 25 pages fill. */
 const HEAP_GROWTH_PERCENT = 150;
 /** As a share of the heap, and well below the growth at which a full collection begins. */
-const MAX_BUFFER_GROWTH = 0.2;
+const MAX_BUFFER_GROWTH = 0.1;
 
 type Collect = (options: { type: 'minor' }) => void;
 

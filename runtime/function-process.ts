@@ -9,8 +9,8 @@ const INHERITED_VARIABLES = ['PATH', 'TZ', 'LANG', 'LC_ALL', 'NODE_EXTRA_CA_CERT
 /** Buffers live outside the heap, so the whole process is watched too, with room for Node itself. */
 const RSS_ALLOWANCE_MB = 256;
 
-/** Half of V8's default, and still many pages' worth of short-lived records. */
-const SEMI_SPACE_MB = 8;
+/** A quarter of V8's default, and still several pages' worth of short-lived records. */
+const SEMI_SPACE_MB = 4;
 
 export interface ProcessEvents {
   message(message: FromChild): void;

@@ -37,6 +37,16 @@ const whenChanged = async (name, inputs, step) => {
   writeFileSync(stamp, digest);
 };
 
+/**
+ * A worker keeps several copies of the bundle. Stack traces need its source map, but not the sources in it.
+ * @type {(code: string) => string}
+ */
+const withoutSourceTexts = (code) => {
+  const start = code.lastIndexOf('base64,') + 'base64,'.length;
+  const map = JSON.parse(Buffer.from(code.slice(start), 'base64').toString());
+  return code.slice(0, start) + Buffer.from(JSON.stringify({ ...map, sourcesContent: undefined })).toString('base64');
+};
+
 mkdirSync(dist, { recursive: true });
 const files = ROOMS.split(' ').flatMap(listFiles);
 
@@ -61,7 +71,7 @@ await whenChanged('workflows', listFiles('workflows'), async () => {
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(root, 'workflows', 'index.ts');
   const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('WARN') });
-  writeFileSync(join(dist, 'workflow-bundle.js'), code);
+  writeFileSync(join(dist, 'workflow-bundle.js'), withoutSourceTexts(code));
 });
 
 await whenChanged('console', ['console', 'common'].flatMap(listFiles), () => buildConsole(root));
