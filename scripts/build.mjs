@@ -1,4 +1,5 @@
 // Compiles the source into dist/. With --types it also writes the declarations, which takes much longer.
+import { Buffer } from 'node:buffer';
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
