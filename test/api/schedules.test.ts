@@ -12,6 +12,7 @@ const AUTO = "frequency: 'every hour', autoStart: true,";
 const shop = useShop(
   (url) => ({
     'auto/syncs/items.ts': itemsSync(url, AUTO),
+    'former/syncs/items.ts': itemsSync(url, AUTO),
     'shop/syncs/items.ts': itemsSync(url),
     'shop/actions/echo.ts': action('return input;'),
     'quick/syncs/items.ts': itemsSync(url, "frequency: 'every 15 seconds', autoStart: true,"),
@@ -177,11 +178,13 @@ test('a deploy reaches existing connections, and a removed sync keeps its record
 });
 
 test('a renamed integration moves its schedules', async () => {
-  const old = await scheduleOf('later', 'waiting');
-  await shop.stack.call('PATCH', '/integrations/later', { unique_key: 'sooner' });
-  expect((await scheduleOf('sooner', 'waiting')).scheduleId).toContain('.dev.sooner.waiting.items.');
+  await shop.stack.connect('former', 'moved');
+  await reaches('SUCCESS', 'former', 'moved');
+  const old = await scheduleOf('former', 'moved');
+  await shop.stack.call('PATCH', '/integrations/former', { unique_key: 'latter' });
+  expect((await scheduleOf('latter', 'moved')).scheduleId).toContain('.dev.latter.moved.items.');
   await removed(old);
-  expect((await shop.stack.runSync('sooner', 'waiting', 'items')).counts.Item).toEqual({
+  expect((await shop.stack.runSync('latter', 'moved', 'items')).counts.Item).toEqual({
     added: 0,
     updated: 0,
     deleted: 0,
@@ -235,6 +238,8 @@ test('the client script starts a run and waits for its result', async () => {
 
 test('the next start heals whatever a crash left between the store and Temporal', async () => {
   const { store, client } = library;
+  await shop.stack.connect('auto', 'earlier');
+  await reaches('SUCCESS', 'auto', 'earlier');
   for (const id of ['started', 'erased', 'tampered', 'deleted']) await shop.stack.connect('shop', id);
   const [started, erased, tampered, deleted] = await Promise.all(
     ['started', 'erased', 'tampered', 'deleted'].map((id) => scheduleOf('shop', id)),
