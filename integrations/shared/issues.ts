@@ -8,7 +8,7 @@ const DEFAULT_FULL_SCAN_HOURS = 24;
 /** Each run reads this far back again, for clocks that differ and changes that become visible late. */
 const OVERLAP_MS = 5 * 60_000;
 
-export const Issue = z.object({
+const Issue = z.object({
   id: z.string(),
   repository: z.string(),
   number: z.number(),
@@ -24,13 +24,13 @@ export const Issue = z.object({
   closedAt: z.string().nullable(),
 });
 
-export const IssuesMetadata = z.object({
+const IssuesMetadata = z.object({
   repositories: z.array(z.string().regex(/^[\w.-]+\/[\w.-]+$/, 'Write a repository as "owner/name"')).min(1),
   /** How often to read everything, which is what finds deleted issues. 0 does so in every run. */
   fullScanHours: z.number().min(0).optional(),
 });
 
-export const IssuesCheckpoint = z.object({ readUntil: z.number(), fullScanAt: z.number(), repositories: z.string() });
+const IssuesCheckpoint = z.object({ readUntil: z.number(), fullScanAt: z.number(), repositories: z.string() });
 
 export type IssuesSync = NangoSync<{ Issue: typeof Issue }, typeof IssuesMetadata, typeof IssuesCheckpoint>;
 
@@ -50,17 +50,31 @@ export interface ApiIssue {
   pull_request?: unknown;
 }
 
-export interface IssueEvent {
+interface IssueEvent {
   action: string;
   issue: ApiIssue;
   repository: { full_name: string };
 }
 
 /** Saves a repository's issues, or those updated since a time. Returns false if it may have missed some. */
-export type ReadRepository = (nango: IssuesSync, repository: string, since?: number) => Promise<boolean>;
+type ReadRepository = (nango: IssuesSync, repository: string, since?: number) => Promise<boolean>;
+
+/** The options of `createSync` that do not depend on the provider. */
+export function issuesSync(readRepository: ReadRepository) {
+  return {
+    frequency: 'every 10 minutes',
+    autoStart: true,
+    models: { Issue },
+    metadata: IssuesMetadata,
+    checkpoint: IssuesCheckpoint,
+    webhookSubscriptions: ['issues'],
+    exec: (nango: IssuesSync) => syncIssues(nango, readRepository),
+    onWebhook: applyIssueEvent,
+  };
+}
 
 /** Reads what changed since the checkpoint, and from time to time everything, deleting what is no longer there. */
-export async function syncIssues(nango: IssuesSync, readRepository: ReadRepository): Promise<void> {
+async function syncIssues(nango: IssuesSync, readRepository: ReadRepository): Promise<void> {
   const { repositories, fullScanHours = DEFAULT_FULL_SCAN_HOURS } = await readMetadata(nango);
   const fingerprint = createHash('sha256').update(repositories.toSorted().join()).digest('hex');
   const now = Date.now();
@@ -93,7 +107,7 @@ export async function saveIssues(nango: IssuesSync, repository: string, issues: 
 }
 
 /** Applies an `issues` webhook, unless the store has newer news: neither provider promises to send them in order. */
-export async function applyIssueEvent(nango: IssuesSync, event: IssueEvent): Promise<void> {
+async function applyIssueEvent(nango: IssuesSync, event: IssueEvent): Promise<void> {
   const { repositories } = await readMetadata(nango);
   const repository = repositories.find((name) => name.toLowerCase() === event.repository.full_name.toLowerCase());
   if (!repository || event.issue.pull_request) return;

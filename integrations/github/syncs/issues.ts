@@ -1,27 +1,10 @@
 import { createSync } from 'syncline';
-import {
-  Issue,
-  IssuesCheckpoint,
-  IssuesMetadata,
-  applyIssueEvent,
-  saveIssues,
-  syncIssues,
-  toTimestamp,
-  type ApiIssue,
-  type IssuesSync,
-} from '../../shared/issues.js';
+import { issuesSync, saveIssues, toTimestamp, type ApiIssue, type IssuesSync } from '../../shared/issues.js';
 
 export default createSync({
   description: 'The issues of the GitHub repositories that the metadata names.',
-  frequency: 'every 10 minutes',
-  autoStart: true,
   scopes: ['repo'],
-  models: { Issue },
-  metadata: IssuesMetadata,
-  checkpoint: IssuesCheckpoint,
-  webhookSubscriptions: ['issues'],
-  exec: (nango) => syncIssues(nango, readRepository),
-  onWebhook: applyIssueEvent,
+  ...issuesSync(readRepository),
 });
 
 /**
