@@ -7,7 +7,7 @@ import { MODELS_FILE, modelsSource } from './legacy/generate';
 import { compileListed, type Project } from './project';
 import type { TypeChecker } from './type-check';
 
-export const BUILD_FOLDER = 'build';
+const BUILD_FOLDER = 'build';
 
 /** Bundles and type-checks a project, and only then writes its `build/` folder. Throws a `CompileError`. */
 export async function buildProject(project: Project, checker: TypeChecker): Promise<Compilation> {

@@ -1,4 +1,4 @@
-import { isRecord } from '../providers/value-path';
+import { isRecord } from '../common/is-record';
 import { clip } from '../runtime/nango/plain';
 
 const MAX_LINES = 12;

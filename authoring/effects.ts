@@ -3,7 +3,7 @@ import type { Checkpoint, FeedRecord, JsonObject, RecordsWrite, Write } from '..
 
 export type Records = Map<string, FeedRecord>;
 
-export function parseRecords({ lines }: RecordsWrite): (JsonObject & { id: string })[] {
+function parseRecords({ lines }: RecordsWrite): (JsonObject & { id: string })[] {
   const text = Buffer.from(lines.buffer, lines.byteOffset, lines.byteLength).toString();
   return text.split('\n').map((line) => JSON.parse(line) as JsonObject & { id: string });
 }

@@ -1,7 +1,7 @@
+import { isRecord } from '../common/is-record';
 import type { CompiledFunction } from '../common/manifest';
 import type { Settings } from '../common/settings';
 import type { Outcome } from '../common/writes';
-import { isRecord } from '../providers/value-path';
 import type { FunctionPool } from '../runtime';
 import { createSeed } from '../runtime/sandbox/random';
 import { differences } from './differences';

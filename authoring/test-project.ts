@@ -48,7 +48,7 @@ async function testRecording(folder: string, found: FoundRecording, options: Rep
 }
 
 /** The recordings of some integrations, or of all. */
-export function listRecordings(project: Project, integrations: string[]): FoundRecording[] {
+function listRecordings(project: Project, integrations: string[]): FoundRecording[] {
   const sources = allSources(project);
   const known = [...new Set([...listIntegrationFolders(project.folder), ...sources.map((each) => each.integration)])];
   // A shell completes a folder's name with a slash.

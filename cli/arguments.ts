@@ -1,8 +1,8 @@
 import { SynclineError } from '../common/errors';
+import { isRecord } from '../common/is-record';
 import { parseJsonText } from '../common/json-file';
 import { readTextFile } from '../common/text-file';
 import type { Checkpoint, JsonObject } from '../common/writes';
-import { isRecord } from '../providers/value-path';
 
 function readJson(flag: string, argument: string): unknown {
   const file = argument.slice(1);

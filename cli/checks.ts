@@ -6,10 +6,10 @@ import { codeOf, messageOf } from '../common/errors';
 import { PACKAGE_ROOT } from '../common/paths';
 import { findPresent } from '../common/programs';
 import type { Settings } from '../common/settings';
+import { plural } from '../common/text';
 import { loadCatalogue } from '../providers/catalogue';
 import { formatProblems } from '../runtime/bundler';
 import { openApi } from './api';
-import { plural } from './output';
 import { findHome, serverUrl } from './server-target';
 
 /** A `note` is worth knowing, and stops nothing from working. */

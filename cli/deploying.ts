@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import { SynclineError } from '../common/errors';
+import { plural } from '../common/text';
 import type { DeployAnswer } from '../server/routes/deployments';
 import type { Api } from './api';
 import { canAsk, confirm, printError, withAuthoringOptions, type AuthoringOptions } from './authoring';
-import { plural, print, report } from './output';
+import { print, report } from './output';
 
 export interface DeployingOptions extends AuthoringOptions {
   allowDestructive?: boolean;

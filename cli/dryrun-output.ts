@@ -1,9 +1,10 @@
 import type { DryRunResult } from '../authoring/dry-run';
 import type { ModelChanges } from '../authoring/dry-run/changes';
 import type { FunctionManifest } from '../common/manifest';
+import { plural } from '../common/text';
 import type { LogLine } from '../common/writes';
 import { printError } from './authoring';
-import { plural, print, report } from './output';
+import { print, report } from './output';
 
 /** For each list. `--json` has them all. */
 const MAX_ITEMS_SHOWN = 100;

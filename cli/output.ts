@@ -36,7 +36,3 @@ export function formatTable(headings: string[], rows: (string | number)[][]): st
     )
     .join('\n');
 }
-
-export function plural(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
-}

@@ -1,6 +1,7 @@
+import { plural } from '../common/text';
 import type { PipelineView, TaskView } from '../server/pipeline-views';
 import type { Plan } from '../server/routes/pipeline-records';
-import { formatTable, plural } from './output';
+import { formatTable } from './output';
 import { formatTime } from './run-output';
 
 type Report = NonNullable<PipelineView['last_cycle']>;

@@ -1,7 +1,8 @@
 import { SynclineError } from '../common/errors';
+import { plural } from '../common/text';
 import type { RunView } from '../server/run-views';
 import type { Api } from './api';
-import { plainText, plural } from './output';
+import { plainText } from './output';
 
 /** How often progress is shown: a terminal redraws one line, and a log gets a line each time. */
 const PROGRESS_MS = process.stderr.isTTY ? 500 : 5000;

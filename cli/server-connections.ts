@@ -1,10 +1,11 @@
 import type { ConnectionSource } from '../authoring/dry-run/connections';
 import type { Records } from '../authoring/effects';
 import { SynclineError } from '../common/errors';
-import type { Checkpoint, FeedRecord, JsonObject } from '../common/writes';
+import type { Checkpoint, JsonObject } from '../common/writes';
 import type { Provider } from '../providers/catalogue';
 import type { ConnectionName } from '../runtime';
 import type { Api } from './api';
+import { readPages, type FeedPage } from './pages';
 
 const RECORDS_PER_REQUEST = 1000;
 
@@ -48,16 +49,10 @@ export function serverConnections(api: Api): ConnectionSource {
   ): Promise<Records> {
     const headers = { 'provider-config-key': providerConfigKey, 'connection-id': connectionId };
     const all: Records = new Map();
-    let cursor: string | undefined;
-    do {
-      const query = { model, variant, cursor, limit: RECORDS_PER_REQUEST };
-      const page = await api.call<{ records: FeedRecord[]; next_cursor: string | null }>('GET', '/records', {
-        headers,
-        query,
-      });
+    const query = { model, variant, limit: RECORDS_PER_REQUEST };
+    for await (const page of readPages<FeedPage>(api, '/records', { headers, query })) {
       for (const record of page.records) all.set(record.id, record);
-      cursor = page.next_cursor ?? undefined;
-    } while (cursor !== undefined);
+    }
     return all;
   }
 

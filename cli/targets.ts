@@ -29,6 +29,11 @@ export function withSyncOptions(command: Command): Command {
   return withTargetOptions(command).option('--variant <name>', 'the same as <sync>::<variant>');
 }
 
+/** For a command that takes a sync, and one of its connections or all. */
+export function withSyncArguments(command: Command, syncHelp?: string): Command {
+  return withSyncOptions(command).argument('<sync>', syncHelp).argument('[connection]', 'by default every connection');
+}
+
 export function withVariant(sync: string, { variant }: TargetOptions): string {
   return variant === undefined ? sync : `${sync.split('::')[0]}::${variant}`;
 }

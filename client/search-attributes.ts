@@ -4,7 +4,7 @@ import { messageOf } from '../common/errors';
 import type { Logger } from '../common/logger';
 import type { RunLabels } from '../workflows/inputs';
 
-export const SEARCH_ATTRIBUTES: Record<keyof RunLabels, string> = {
+const SEARCH_ATTRIBUTES: Record<keyof RunLabels, string> = {
   environment: 'SynclineEnvironment',
   integration: 'SynclineIntegration',
   connection: 'SynclineConnection',

@@ -1,5 +1,6 @@
 /** Connections and integrations as the HTTP API gives them, which is also how functions see them. */
 import { z } from 'zod';
+import { isRecord } from '../common/is-record';
 import type { JsonObject } from '../common/writes';
 import type { Connection, Environment, Integration } from '../store/control-types';
 
@@ -105,12 +106,8 @@ export function connectionSummary(connection: Connection, failedRunIds: string[]
 }
 
 function withoutRefreshToken({ refresh_token: _token, ...rest }: JsonObject): JsonObject {
-  const isNested = (value: unknown): boolean => typeof value === 'object' && value !== null && !Array.isArray(value);
   return Object.fromEntries(
-    Object.entries(rest).map(([name, value]) => [
-      name,
-      isNested(value) ? withoutRefreshToken(value as JsonObject) : value,
-    ]),
+    Object.entries(rest).map(([name, value]) => [name, isRecord(value) ? withoutRefreshToken(value) : value]),
   );
 }
 

@@ -4,7 +4,7 @@ import { SynclineError } from './errors';
 /** `text` is the short spelling: `30m` for `every half hour`. Cron expressions are read in UTC. */
 export type Frequency = { kind: 'interval'; text: string; ms: number } | { kind: 'cron'; text: string };
 
-export const MIN_INTERVAL_MS = 15_000;
+const MIN_INTERVAL_MS = 15_000;
 const MAX_INTERVAL_DAYS = 3650;
 
 const UNIT_MS = { d: 86_400_000, h: 3_600_000, m: 60_000, s: 1000 };

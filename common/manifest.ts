@@ -62,7 +62,7 @@ export const functionManifestSchema = z.object({
 export type FunctionManifest = z.output<typeof functionManifestSchema>;
 
 /** One function as CommonJS whose default export is its definition, and the source map that places its errors. */
-export const functionBundleSchema = z.object({ code: z.string(), map: z.string() });
+const functionBundleSchema = z.object({ code: z.string(), map: z.string() });
 export type FunctionBundle = z.output<typeof functionBundleSchema>;
 
 export const compiledFunctionSchema = z.object({ manifest: functionManifestSchema, bundle: functionBundleSchema });

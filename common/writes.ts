@@ -1,4 +1,5 @@
 /** Everything a function can write. The runtime emits these in call order, and the store applies them in that order. */
+import type { StoredRecord } from '../sdk/nango';
 
 export type JsonObject = Record<string, unknown>;
 export type Checkpoint = Record<string, string | number | boolean>;
@@ -107,14 +108,4 @@ export interface JournalRow {
 }
 
 /** A record as readers get it. */
-export type FeedRecord = JsonObject & {
-  id: string;
-  _nango_metadata: {
-    first_seen_at: string;
-    last_modified_at: string;
-    last_action: 'ADDED' | 'UPDATED' | 'DELETED';
-    deleted_at: string | null;
-    pruned_at: string | null;
-    cursor: string;
-  };
-};
+export type FeedRecord = StoredRecord<JsonObject>;

@@ -1,3 +1,5 @@
+export { clip, plural } from '../common/text';
+
 const UNITS = [
   ['d', 86_400_000],
   ['h', 3_600_000],
@@ -18,11 +20,8 @@ const MOMENTS = {
 
 export const formatNumber = (value: number): string => numbers.format(value);
 export const formatCompact = (value: number): string => compact.format(value);
-export const plural = (count: number, noun: string): string =>
-  `${formatNumber(count)} ${noun}${count === 1 ? '' : 's'}`;
 export const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
 export const capitalize = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
-export const clip = (text: string, chars: number): string => (text.length > chars ? `${text.slice(0, chars)}…` : text);
 
 /** In the browser's time zone. */
 export const formatMoment = (time: string, style: keyof typeof MOMENTS): string =>

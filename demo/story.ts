@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Api } from '../cli/api';
-import { plural, print } from '../cli/output';
+import { print } from '../cli/output';
+import { readAllPages, type FeedPage } from '../cli/pages';
 import { SynclineError } from '../common/errors';
+import { plural } from '../common/text';
 import type { FeedRecord } from '../common/writes';
 import type { TriggerAnswer } from '../server/routes/syncs';
 import type { RunView } from '../server/run-views';
@@ -98,11 +100,7 @@ async function finish(api: Api, runId: string): Promise<RunView> {
 async function readFeed(api: Api, after?: string): Promise<FeedRecord[]> {
   const headers = { 'provider-config-key': NAMES.provider_config_key, 'connection-id': NAMES.connection_id };
   const query = { model: 'Contact', limit: 10_000, cursor: after };
-  const page = await api.call<{ records: FeedRecord[]; next_cursor: string | null }>('GET', '/records', {
-    headers,
-    query,
-  });
-  return page.next_cursor ? page.records.concat(await readFeed(api, page.next_cursor)) : page.records;
+  return (await readAllPages<FeedPage>(api, '/records', { headers, query })).flatMap((page) => page.records);
 }
 
 function withoutMetadata({ _nango_metadata, ...record }: FeedRecord): object {

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { SynclineError } from '../common/errors';
+import { isRecord } from '../common/is-record';
 import { clientOf, maskSecrets, scopeOf, secretsOf, type Account } from './account';
 import { decodeBody } from './decode';
 import { basicAuth } from './http/build-request';
@@ -9,7 +10,7 @@ import { parseTarget, withParams } from './http/target';
 import type { Outgoing, Transport } from './http/transport';
 import { toEpochMs } from './http/wait-hints';
 import { fillEach, fillUrl } from './template';
-import { isRecord, valueAt } from './value-path';
+import { valueAt } from './value-path';
 import type { WireResponse } from './wire';
 
 type Values = Record<string, unknown>;

@@ -1,3 +1,5 @@
+import { isRecord } from '../common/is-record';
+
 const SEGMENT = /\[(?:"([^"]*)"|'([^']*)'|([^\]]*))\]|([^.[]+)/y;
 
 /**
@@ -34,10 +36,6 @@ export function withValueAt(target: unknown, [key, ...deeper]: string[], value: 
   }
   const members = isRecord(target) ? target : {};
   return { ...members, [key]: withValueAt(own(members, key), deeper, value) };
-}
-
-export function isRecord(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
 function own(members: Record<string, unknown>, key: string): unknown {

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { z } from 'zod';
 import { messageOf } from '../../common/errors';
 import { parseFrequency } from '../../common/frequency';
+import { isRecord } from '../../common/is-record';
 import { CONNECTION_EVENTS } from '../../common/manifest';
 import { readYamlFile, type YamlFile } from '../../common/yaml-file';
-import { isRecord } from '../../providers/value-path';
 import { CompileError, type Problem } from '../../runtime/bundler';
 import { ModelReader, type ModelType, type Reporter, type YamlPath } from './model-types';
 

@@ -1,4 +1,4 @@
-import { isRecord } from '../../providers/value-path';
+import { isRecord } from '../../common/is-record';
 
 /** A type of `nango.yaml`'s own small language. */
 export type ModelType =

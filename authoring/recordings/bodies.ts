@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
+import { isRecord } from '../../common/is-record';
 import { decodeBody } from '../../providers/decode';
-import { isRecord } from '../../providers/value-path';
 import type { WireRequest, WireResponse } from '../../providers/wire';
 
 const readsBytes = ({ responseType, uncontrolled }: WireRequest): boolean =>

@@ -5,7 +5,7 @@ import { likelyKind, type ProjectSource } from '../project';
 import { readLegacyFolder } from './legacy-folder';
 import { readRecording, type Recording } from './recording';
 
-export const RECORDING_SUFFIX = '.test.json';
+const RECORDING_SUFFIX = '.test.json';
 
 export interface FoundRecording {
   integration: string;

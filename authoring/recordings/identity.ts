@@ -48,7 +48,7 @@ export function significantHeaders(headers: Pairs): Pairs {
   return sortPairs([...kept.values()]);
 }
 
-export function bodyText(body: WireBody): string {
+function bodyText(body: WireBody): string {
   const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64');
   if (body.kind === 'bytes') return base64(body.bytes);
   if (body.kind !== 'parts') return body.text;

@@ -1,4 +1,4 @@
-import { isRecord } from '../../providers/value-path';
+import { isRecord } from '../../common/is-record';
 import { differences } from '../differences';
 import { hashOf, shortData, type Pairs, type RequestIdentity } from './identity';
 import type { Exchange } from './recording';

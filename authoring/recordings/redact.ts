@@ -1,4 +1,4 @@
-import { isRecord } from '../../providers/value-path';
+import { isRecord } from '../../common/is-record';
 import type { Recording } from './recording';
 
 /** Names of fields, parameters and headers that hold credentials. Paging tokens, which a replay needs, are not among them. */

@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { parseSettings } from '../../common/settings';
+import { plural } from '../../common/text';
 import { backUpStore } from '../../store/backup';
-import { plural, report } from '../output';
+import { report } from '../output';
 
 export function configure(command: Command): void {
   command

@@ -3,7 +3,7 @@ import type { RunView } from '../../server/run-views';
 import { openApi, type Api } from '../api';
 import { report } from '../output';
 import { nameOf } from '../run-output';
-import { isRunId, selectSyncs, withSyncOptions, type TargetOptions } from '../targets';
+import { isRunId, selectSyncs, withSyncArguments, type TargetOptions } from '../targets';
 
 async function cancel(
   api: Api,
@@ -22,11 +22,10 @@ function describe(run: RunView): string {
 }
 
 export function configure(command: Command): void {
-  withSyncOptions(command)
-    .argument('<sync>', 'or the id of any run')
-    .argument('[connection]', 'by default every connection')
-    .action(async (target: string, connectionId: string | undefined, options: TargetOptions) => {
+  withSyncArguments(command, 'or the id of any run').action(
+    async (target: string, connectionId: string | undefined, options: TargetOptions) => {
       const runs = await cancel(await openApi(options), target, connectionId, options);
       report(options, { runs }, runs.map(describe).join('\n') || 'No run was going.');
-    });
+    },
+  );
 }

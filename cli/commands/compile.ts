@@ -2,8 +2,9 @@ import type { Command } from 'commander';
 import { buildProject } from '../../authoring/compile';
 import { findProjectFolder } from '../../authoring/project';
 import { TypeChecker } from '../../authoring/type-check';
+import { plural } from '../../common/text';
 import { EXIT_CODES, currentProject, exitingWith, printWarnings, withAuthoringOptions } from '../authoring';
-import { plural, print } from '../output';
+import { print } from '../output';
 
 export async function compileOnce(checker: TypeChecker): Promise<void> {
   const { functions, warnings } = await buildProject(await currentProject(), checker);

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
+import { plural } from '../../common/text';
 import type { HoldListing } from '../../server/routes/deletes';
 import { openApi, withApiOptions, type ApiOptions } from '../api';
 import { wholeNumber } from '../options';
-import { plural, report } from '../output';
+import { report } from '../output';
 import { formatTime, nameOf } from '../run-output';
 
 function describe(hold: HoldListing['holds'][number]): string {

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import { SynclineError } from '../../common/errors';
 import { parseSettings } from '../../common/settings';
+import { plural } from '../../common/text';
 import { moveStore } from '../../store/backup';
-import { plural, report } from '../output';
+import { report } from '../output';
 
 export function configure(command: Command): void {
   command

@@ -3,11 +3,12 @@ import type { Command } from 'commander';
 import type { EntitySchema } from '../../common/entities';
 import { SynclineError, codeOf } from '../../common/errors';
 import { schemaOfModel } from '../../common/model-schema';
+import { plural } from '../../common/text';
 import { mirror, type MirrorCounts } from '../../pipelines/mirror';
 import { UNFIT_COLUMN } from '../../store/mirror/table';
 import { openApi, type Api } from '../api';
 import { wholeNumber } from '../options';
-import { plainText, plural, print } from '../output';
+import { plainText, print } from '../output';
 import { nameOf } from '../run-output';
 import {
   connectionHeaders,

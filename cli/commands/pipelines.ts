@@ -1,12 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Option, type Command } from 'commander';
 import { SynclineError, listExisting } from '../../common/errors';
+import { plural } from '../../common/text';
 import type { PipelineView } from '../../server/pipeline-views';
 import type { ConflictListing, DeadLetterListing, Plan } from '../../server/routes/pipeline-records';
 import type { PipelineListing } from '../../server/routes/pipelines';
-import { openApi, withApiOptions, type Api, type ApiOptions, type ApiRequest } from '../api';
+import { openApi, withApiOptions, type Api, type ApiOptions } from '../api';
 import { wholeNumber } from '../options';
-import { plural, print, report } from '../output';
+import { print, report } from '../output';
+import { readAllPages, readPages } from '../pages';
 import { describeCounts, describePipeline, describeTask, describeWrite, nameOfPipeline } from '../pipeline-output';
 import { formatTime } from '../run-output';
 
@@ -22,26 +24,6 @@ interface Options extends ApiOptions {
   create?: boolean;
 }
 
-async function* pages<Page extends { next_cursor: string | null }>(
-  api: Api,
-  path: string,
-  query: ApiRequest['query'] = {},
-): AsyncGenerator<Page> {
-  for (let cursor: string | undefined | null; cursor !== null;) {
-    const page: Page = await api.call<Page>('GET', path, { query: { ...query, cursor } });
-    yield page;
-    cursor = page.next_cursor;
-  }
-}
-
-async function listAll<Page extends { next_cursor: string | null }>(
-  ...args: Parameters<typeof pages>
-): Promise<Page[]> {
-  const all: Page[] = [];
-  for await (const page of pages<Page>(...args)) all.push(page);
-  return all;
-}
-
 function awaiting({ name, source, destination }: PipelineListing['deployed'][number]): string {
   return `${name} starts when the connections of ${source} and ${destination} that it names exist`;
 }
@@ -52,7 +34,7 @@ async function select(
   name?: string,
   connection_id?: string,
 ): Promise<Pick<PipelineListing, 'pipelines' | 'deployed'>> {
-  const all = await listAll<PipelineListing>(api, '/v1/pipelines', { name, connection_id });
+  const all = await readAllPages<PipelineListing>(api, '/v1/pipelines', { query: { name, connection_id } });
   const [pipelines, { deployed }] = [all.flatMap((page) => page.pipelines), all[0]];
   if (name === undefined || pipelines.length > 0) return { pipelines, deployed };
   const known = deployed.find((each) => each.name === name);
@@ -169,7 +151,7 @@ export function configure(command: Command): void {
     await api.call('POST', `${path}/plan`, { body: { resync: options.resync } });
     const { report: outcome, unwritten } = await untilDone<Plan>(api, `${path}/plan`);
     const writes: Plan['writes'] = [];
-    for await (const page of pages<Plan>(api, `${path}/plan`, { limit: 1000 })) {
+    for await (const page of readPages<Plan>(api, `${path}/plan`, { query: { limit: 1000 } })) {
       if (options.json) writes.push(...page.writes);
       else page.writes.forEach((write) => print(describeWrite(write)));
     }
@@ -183,7 +165,8 @@ export function configure(command: Command): void {
   }).option('--resync', 'read everything first');
 
   onOne('dead-letters', 'List the changes that could not be written', async (api, path, options) => {
-    const letters = (await listAll<DeadLetterListing>(api, `${path}/dead-letters`, { status: options.status })).flatMap(
+    const query = { status: options.status };
+    const letters = (await readAllPages<DeadLetterListing>(api, `${path}/dead-letters`, { query })).flatMap(
       (page) => page.dead_letters,
     );
     report(
@@ -235,7 +218,7 @@ export function configure(command: Command): void {
   );
 
   onOne('conflicts', 'List the settled conflicts, with the values that lost', async (api, path, options) => {
-    const conflicts = (await listAll<ConflictListing>(api, `${path}/conflicts`)).flatMap((page) => page.conflicts);
+    const conflicts = (await readAllPages<ConflictListing>(api, `${path}/conflicts`)).flatMap((page) => page.conflicts);
     const lines = conflicts.map(({ at, mapping, source_id, destination_id, field, winner, kept, lost }) => {
       const won = field === null ? `the ${winner}'s delete` : `${field}: the ${winner}'s ${JSON.stringify(kept)}`;
       return `${formatTime(at)}  ${mapping} (${source_id}, ${destination_id})  ${won} won over ${JSON.stringify(lost)}`;

@@ -1,9 +1,9 @@
 import { Option, type Command } from 'commander';
 import { exportRecords, type ExportFormat } from '../../common/record-export';
-import type { FeedRecord } from '../../common/writes';
 import { openApi, type Api } from '../api';
 import { collect, wholeNumber } from '../options';
 import { formatTable, report, stream } from '../output';
+import type { FeedPage } from '../pages';
 import { formatTime } from '../run-output';
 import {
   connectionHeaders,
@@ -29,17 +29,12 @@ interface RecordOptions extends TargetOptions {
   id?: string[];
 }
 
-interface Page {
-  records: FeedRecord[];
-  next_cursor: string | null;
-}
-
 async function* readPages(
   api: Api,
   headers: Record<string, string>,
   { name: model, variant }: Model,
   { cursor, filter, modifiedAfter, id: ids, limit: left = Infinity }: RecordOptions,
-): AsyncGenerator<Page> {
+): AsyncGenerator<FeedPage> {
   do {
     const query = {
       model,
@@ -50,14 +45,14 @@ async function* readPages(
       modified_after: modifiedAfter,
       limit: Math.min(left, PAGE_RECORDS),
     };
-    const page = await api.call<Page>('GET', '/records', { headers, query });
+    const page = await api.call<FeedPage>('GET', '/records', { headers, query });
     yield page;
     left -= page.records.length;
     cursor = page.next_cursor ?? undefined;
   } while (cursor !== undefined && left > 0);
 }
 
-function describe({ records, next_cursor }: Page): string {
+function describe({ records, next_cursor }: FeedPage): string {
   if (records.length === 0) return 'There are no such records.';
   const rows = records.map(({ id, _nango_metadata: metadata, ...fields }) => {
     const text = JSON.stringify(fields);
@@ -102,7 +97,7 @@ export function configure(command: Command): void {
         return;
       }
 
-      const all: Page = { records: [], next_cursor: null };
+      const all: FeedPage = { records: [], next_cursor: null };
       for await (const { records, next_cursor } of pages) {
         all.records.push(...records);
         all.next_cursor = next_cursor;

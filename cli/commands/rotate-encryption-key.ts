@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
 import { SynclineError } from '../../common/errors';
 import { parseSettings } from '../../common/settings';
+import { plural } from '../../common/text';
 import { keyFileOf } from '../../store/keys';
 import { rotateKey } from '../../store/rotation';
-import { plural, report } from '../output';
+import { report } from '../output';
 
 export function configure(command: Command): void {
   command.option('--json', 'print JSON').action(async (options: { json?: boolean }) => {

@@ -2,18 +2,14 @@ import type { Command } from 'commander';
 import type { SyncView } from '../../server/run-views';
 import { openApi, type Api } from '../api';
 import { formatTable, report } from '../output';
+import { readAllPages } from '../pages';
 import { formatCounts, formatFailure, formatTime, nameOf } from '../run-output';
 import { findIntegration, withSyncOptions, withVariant, type TargetOptions } from '../targets';
 
 async function listAll(api: Api, filter: Record<string, string | undefined>): Promise<SyncView[]> {
-  const syncs: SyncView[] = [];
-  for (let cursor: string | undefined; ;) {
-    const query = { ...filter, cursor, limit: 1000 };
-    const page = await api.call<{ syncs: SyncView[]; next_cursor: string | null }>('GET', '/v1/syncs', { query });
-    syncs.push(...page.syncs);
-    if (page.next_cursor === null) return syncs;
-    cursor = page.next_cursor;
-  }
+  const query = { ...filter, limit: 1000 };
+  const pages = await readAllPages<{ syncs: SyncView[]; next_cursor: string | null }>(api, '/v1/syncs', { query });
+  return pages.flatMap((page) => page.syncs);
 }
 
 function notesOn(sync: SyncView): string[] {

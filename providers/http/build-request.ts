@@ -1,9 +1,9 @@
 import { unescape } from 'node:querystring';
 import { SynclineError } from '../../common/errors';
+import { isRecord } from '../../common/is-record';
 import { scopeOf, secretsOf, type Account } from '../account';
 import { requireSupportedAuth, type Provider } from '../catalogue';
 import { fillEach, fillPlaceholders, fillTemplate, fillUrl } from '../template';
-import { isRecord } from '../value-path';
 import type { WireRequest } from '../wire';
 import { encodeBody } from './encode-body';
 import { headersForOtherOrigin } from './redirects';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { isRecord } from '../../common/is-record';
 import { parseLosslessJson } from '../json';
-import { isRecord } from '../value-path';
 import type { WireBody } from '../wire';
 import { withParams } from './target';
 

@@ -1,4 +1,5 @@
-import { isRecord, valueAt } from '../value-path';
+import { isRecord } from '../../common/is-record';
+import { valueAt } from '../value-path';
 import type { PageResponse, Walk } from './walk';
 
 /** What a response holds, or why it cannot be taken as a page. */

@@ -3,20 +3,13 @@ import { z } from 'zod';
 import { toTimestamp } from '../../client/views';
 import { SynclineError } from '../../common/errors';
 import type { TaskStatus } from '../../store/pipeline-types';
+import { pageOf } from '../paging';
 import { reportSchema, reportView, side, taskView, taskViewSchema } from '../pipeline-views';
 import { route } from '../route';
 import { SUCCESS, jsonObject, success, timestamp, wholeNumber } from '../schemas';
 
 export const pipelineParams = z.object({ id: wholeNumber(1) });
 export const paging = { cursor: wholeNumber(0).optional(), limit: wholeNumber(1, 1000).default(100) };
-
-/** `found` has one item more than the limit if another page follows. */
-export function pageOf<T extends { ref: number }>(
-  found: T[],
-  limit: number,
-): { items: T[]; next_cursor: string | null } {
-  return { items: found.slice(0, limit), next_cursor: found.length > limit ? String(found[limit - 1].ref) : null };
-}
 
 const STATUSES: Record<z.output<typeof taskViewSchema>['status'], TaskStatus[]> = {
   dead: ['dead'],

@@ -3,6 +3,7 @@ import { toTimestamp } from '../../client/views';
 import { CONNECTOR_NAME } from '../../common/entities';
 import type { Store } from '../../store';
 import type { Connection } from '../../store/control-types';
+import { pageOf } from '../paging';
 import {
   entitySchemaView,
   pipelineSchemasView,
@@ -12,7 +13,7 @@ import {
 } from '../pipeline-views';
 import { route } from '../route';
 import { SUCCESS, connectionId, integrationKey, name, success, timestamp, wholeNumber } from '../schemas';
-import { pageOf, paging, pipelineParams, pipelineRecordRoutes } from './pipeline-records';
+import { paging, pipelineParams, pipelineRecordRoutes } from './pipeline-records';
 
 const owner = z.strictObject({ provider_config_key: integrationKey, connection_id: connectionId });
 

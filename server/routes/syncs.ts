@@ -7,6 +7,7 @@ import { SynclineError } from '../../common/errors';
 import type { Environment } from '../../store/control-types';
 import { UNKNOWN_CONNECTION, answering, invalidField, naming } from '../errors';
 import { findConnection, findOwner } from '../owners';
+import { pageOf } from '../paging';
 import { route, type Route } from '../route';
 import { runView, runViewSchema, syncView, syncViewSchema } from '../run-views';
 import { SUCCESS, commaList, connectionHeaders, connectionId, integrationKey, name } from '../schemas';
@@ -157,11 +158,8 @@ export const syncRoutes = [
       if (integration && sync) await client.find.syncs({ environment, integration, connectionId, syncs: [sync] });
       const [name, variant] = sync?.split('::') ?? [];
       const filter = { ...owner, name, variant, live: true, afterRef: cursor, limit: limit + 1 };
-      const found = await store.syncs.listSyncs(filter);
-      return {
-        syncs: await describeSyncs(client, found.slice(0, limit)),
-        next_cursor: found.length > limit ? String(found[limit - 1].ref) : null,
-      };
+      const { items, next_cursor } = pageOf(await store.syncs.listSyncs(filter), limit);
+      return { syncs: await describeSyncs(client, items), next_cursor };
     },
   }),
 

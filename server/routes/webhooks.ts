@@ -5,6 +5,7 @@ import type { Store } from '../../store';
 import type { Environment } from '../../store/control-types';
 import { DELIVERY_STATUSES, DELIVERY_TYPES } from '../../store/webhook-types';
 import type { Delivery, IncomingEvent, WebhookFilter } from '../../store/webhook-types';
+import { pageOf } from '../paging';
 import { route, type Route } from '../route';
 import { connectionId, integrationKey, timestamp, wholeNumber } from '../schemas';
 
@@ -55,10 +56,6 @@ const listQuery = z.strictObject({
 function toFilter(query: z.output<typeof listQuery>): WebhookFilter {
   const { provider_config_key: integrationKey, connection_id: connectionId, cursor: beforeRef, limit } = query;
   return { integrationKey, connectionId, beforeRef, limit: limit + 1 };
-}
-
-function cursorAfter(found: { ref: number }[], limit: number): string | null {
-  return found.length > limit ? String(found[limit - 1].ref) : null;
 }
 
 function toDelivery(delivery: Delivery): z.output<typeof deliverySchema> {
@@ -113,7 +110,8 @@ export const webhookRoutes: Route[] = [
     async handle({ store, environment, query }) {
       const filter = { ...toFilter(query), type: query.type, status: query.status };
       const found = await store.webhooks.listDeliveries(environment.ref, filter);
-      return { deliveries: found.slice(0, query.limit).map(toDelivery), next_cursor: cursorAfter(found, query.limit) };
+      const { items, next_cursor } = pageOf(found, query.limit);
+      return { deliveries: items.map(toDelivery), next_cursor };
     },
   }),
   route({
@@ -158,7 +156,8 @@ export const webhookRoutes: Route[] = [
     answer: incomingPageSchema,
     async handle({ store, environment, query }) {
       const found = await store.incoming.listEvents(environment.ref, toFilter(query));
-      return { events: found.slice(0, query.limit).map(toEvent), next_cursor: cursorAfter(found, query.limit) };
+      const { items, next_cursor } = pageOf(found, query.limit);
+      return { events: items.map(toEvent), next_cursor };
     },
   }),
   route({

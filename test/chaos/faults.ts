@@ -16,7 +16,7 @@ export interface Fault {
 }
 
 /** As a supervisor would: a process may fail to start while another fault has the database down. */
-export async function persist<T>(step: () => Promise<T>): Promise<T> {
+async function persist<T>(step: () => Promise<T>): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await step();

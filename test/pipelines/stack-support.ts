@@ -26,7 +26,7 @@ export function sqlConnectors(...integrations: string[]): Record<string, string>
   return { ...shipped('sql'), ...Object.fromEntries(reexports) };
 }
 
-export function connectSql(stack: Stack, key: string, connectionId: string, url: string, metadata?: object) {
+function connectSql(stack: Stack, key: string, connectionId: string, url: string, metadata?: object) {
   return stack.connect(key, connectionId, { provider: 'sql', credentials: { type: 'API_KEY', apiKey: url }, metadata });
 }
 
