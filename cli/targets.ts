@@ -68,7 +68,19 @@ async function integrationsWith(api: Api, connectionId: string, among?: string[]
   throw new SynclineError('unknown_connection', `There is no connection "${connectionId}" ${place}; ${existing}.`);
 }
 
-/** The integration that has the function, or a sync with the model, and the connection if one is named. */
+async function listModels(api: Api, headers: Record<string, string>): Promise<Model[]> {
+  return (await api.call<ModelsAnswer>('GET', '/v1/models', { headers })).models;
+}
+
+/** Of several integrations, those whose connection has the model. All of them, if none has it yet. */
+async function narrowToModel(api: Api, keys: string[], connectionId: string, model: string): Promise<string[]> {
+  if (keys.length === 1) return keys;
+  const models = await Promise.all(keys.map((key) => listModels(api, connectionHeaders(key, connectionId))));
+  const narrowed = keys.filter((_, index) => models[index].some(({ name }) => name === model));
+  return narrowed.length > 0 ? narrowed : keys;
+}
+
+/** The integration that has the function, the entity's sync or the model, and the connection if one is named. */
 export async function findIntegration(
   api: Api,
   options: TargetOptions,
@@ -76,20 +88,24 @@ export async function findIntegration(
   connectionId?: string,
 ): Promise<string> {
   if (options.integration !== undefined) return options.integration;
-  const query = { kind: kind === 'model' ? 'sync' : kind };
+  const entity = kind === 'sync' ? entityOfSync(name) : undefined;
+  const query = { kind: entity !== undefined ? 'connector' : kind === 'model' ? 'sync' : kind };
   const { functions } = await api.call<FunctionListing>('GET', '/v1/functions', { query });
   const namesOf = (each: (typeof functions)[number]): string[] =>
     kind === 'model' ? Object.keys(each.manifest.models) : [each.name];
-  const keys = [...new Set(functions.filter((each) => namesOf(each).includes(name)).map((each) => each.integration))];
-  // Records outlive the sync that wrote them, so it is for the connection to say which models it has.
-  const readsEntity = kind === 'sync' && connectionId !== undefined && entityOfSync(name) !== undefined;
-  if (keys.length === 0 && kind !== 'model' && !readsEntity) {
-    const existing = listExisting(`deployed ${kind}s`, [...new Set(functions.flatMap(namesOf))].sort());
+  const fitting = functions.filter((each) => entity !== undefined || namesOf(each).includes(name));
+  const keys = [...new Set(fitting.map((each) => each.integration))];
+  if (keys.length === 0 && kind !== 'model') {
+    const existing = listExisting(`deployed ${query.kind}s`, [...new Set(functions.flatMap(namesOf))].sort());
     throw new SynclineError(`unknown_${kind}`, `There is no ${kind} "${name}" in ${api.environment}; ${existing}.`);
   }
-  if (connectionId === undefined) return theOnly(keys, `The ${kind} ${name}`);
-  const withConnection = await integrationsWith(api, connectionId, keys.length > 0 ? keys : undefined);
-  return theOnly(withConnection, `The connection ${connectionId}`);
+  if (connectionId === undefined) return theOnly(keys, entity === undefined ? `The ${kind} ${name}` : 'A connector');
+  let candidates = await integrationsWith(api, connectionId, keys.length > 0 ? keys : undefined);
+  // No sync declares an entity, and records outlive the sync that wrote them, so the connection says which it has.
+  if (entity !== undefined || keys.length === 0) {
+    candidates = await narrowToModel(api, candidates, connectionId, entity ?? name);
+  }
+  return theOnly(candidates, `The connection ${connectionId}`);
 }
 
 export type Model = ModelsAnswer['models'][number];
@@ -100,7 +116,7 @@ export async function findModel(
   name: string,
   variant: string,
 ): Promise<Model> {
-  const { models } = await api.call<ModelsAnswer>('GET', '/v1/models', { headers });
+  const models = await listModels(api, headers);
   const model = models.find((each) => each.name === name && each.variant === variant);
   if (model) return model;
   const existing = listExisting('models', models.map(nameOf));

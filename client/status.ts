@@ -1,3 +1,4 @@
+import { entityOfSync } from '../common/entities';
 import { nextTime, parseFrequency } from '../common/frequency';
 import type { Store } from '../store';
 import type { Sync } from '../store/control-types';
@@ -42,7 +43,9 @@ export async function readStatuses(store: Store, syncs: Sync[]): Promise<SyncSta
     const { syncRef, recordCounts, ...state } = states[index];
     const queued = going.get(syncRef);
     const latestRun = queued && queued.id !== state.latestRun?.id ? queued : state.latestRun;
-    const models = modelsOf.get(sync.functionRef) ?? Object.keys(latestRun?.counts ?? {});
+    // A connector's manifest declares no models: they are whichever entities its run read.
+    const declared = entityOfSync(sync.name) === undefined ? modelsOf.get(sync.functionRef) : undefined;
+    const models = declared ?? Object.keys(state.latestRun?.counts ?? {});
     const scheduled = sync.functionRef !== undefined && !sync.paused && !sync.authFailed;
     return {
       ...state,

@@ -1,5 +1,6 @@
 /** The formats that several routes share. */
 import { z } from 'zod';
+import { ENTITY_SYNC_PREFIX } from '../common/entities';
 
 const MAX_NAME_LENGTH = 255;
 
@@ -29,6 +30,8 @@ export const shortText = z
   .max(MAX_NAME_LENGTH, `it must have at most ${MAX_NAME_LENGTH} characters`)
   .refine((text) => !/[\p{Cc}\p{Cs}]/u.test(text), 'it must not hold control characters');
 export const modelName = shortText.min(1, 'it must not be empty');
+/** The name of the sync that reads a connector's entity. */
+export const entitySync = shortText.startsWith(ENTITY_SYNC_PREFIX);
 
 export const jsonObject = z.record(z.string(), z.unknown());
 export const stringMap = z.record(z.string(), z.string());

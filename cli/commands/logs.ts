@@ -1,5 +1,7 @@
 import { Option, type Command } from 'commander';
+import { entityOfSync } from '../../common/entities';
 import { SynclineError, listExisting } from '../../common/errors';
+import type { FunctionKind } from '../../common/manifest';
 import type { FunctionListing } from '../../server/routes/functions';
 import type { LogPageView } from '../../server/routes/runs';
 import type { RunView } from '../../server/run-views';
@@ -35,6 +37,15 @@ function describeRuns(runs: RunView[]): string {
   );
 }
 
+async function findKind(api: Api, name: string, { integration }: LogOptions): Promise<FunctionKind> {
+  if (entityOfSync(name) !== undefined) return 'sync';
+  const { functions } = await api.call<FunctionListing>('GET', '/v1/functions', { query: { integration } });
+  const named = functions.find((each) => each.name === name);
+  if (named) return named.kind;
+  const existing = listExisting('deployed functions', [...new Set(functions.map((each) => each.name))].sort());
+  throw new SynclineError('unknown_function', `"${name}" is neither a run's id nor a function; ${existing}.`);
+}
+
 async function findLatestRun(
   api: Api,
   given: string,
@@ -42,15 +53,7 @@ async function findLatestRun(
   options: LogOptions,
 ): Promise<RunView> {
   const [name, variant] = withVariant(given, options).split('::');
-  const { functions } = await api.call<FunctionListing>('GET', '/v1/functions', {
-    query: { integration: options.integration },
-  });
-  const named = functions.find((each) => each.name === name);
-  if (!named) {
-    const existing = listExisting('deployed functions', [...new Set(functions.map((each) => each.name))].sort());
-    throw new SynclineError('unknown_function', `"${name}" is neither a run's id nor a function; ${existing}.`);
-  }
-  const integration = await findIntegration(api, options, [named.kind, name], connectionId);
+  const integration = await findIntegration(api, options, [await findKind(api, name, options), name], connectionId);
   const query = { provider_config_key: integration, connection_id: connectionId, name, variant, limit: 1 };
   const [run] = await listRuns(api, query);
   if (run) return run;

@@ -5,7 +5,16 @@ import { naming } from '../errors';
 import { findOwner, findRun } from '../owners';
 import { route } from '../route';
 import { runKind, runStatus, runView, runViewSchema } from '../run-views';
-import { commaList, connectionId, integrationKey, name, shortText, timestamp, wholeNumber } from '../schemas';
+import {
+  commaList,
+  connectionId,
+  entitySync,
+  integrationKey,
+  name,
+  shortText,
+  timestamp,
+  wholeNumber,
+} from '../schemas';
 
 const MAX_WAIT_MS = 60_000;
 
@@ -29,7 +38,7 @@ export const runRoutes = [
     query: z.strictObject({
       provider_config_key: integrationKey.optional(),
       connection_id: connectionId.optional(),
-      name: name.optional(),
+      name: name.or(entitySync).optional(),
       variant: name.optional(),
       kind: commaList(runKind).optional(),
       status: commaList(runStatus).optional(),

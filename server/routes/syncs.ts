@@ -2,7 +2,6 @@ import { z } from 'zod';
 import type { Sync, SyncSelector, SynclineClient, TriggerOptions } from '../../client';
 import { fullNameOf } from '../../client/ids';
 import { fullNameOfGiven } from '../../client/lookup';
-import { ENTITY_SYNC_PREFIX } from '../../common/entities';
 import { SynclineError } from '../../common/errors';
 import type { Environment } from '../../store/control-types';
 import { UNKNOWN_CONNECTION, answering, invalidField, naming } from '../errors';
@@ -10,11 +9,9 @@ import { findConnection, findOwner } from '../owners';
 import { pageOf } from '../paging';
 import { route, type Route } from '../route';
 import { runView, runViewSchema, syncView, syncViewSchema } from '../run-views';
-import { SUCCESS, commaList, connectionHeaders, connectionId, integrationKey, name } from '../schemas';
+import { SUCCESS, commaList, connectionHeaders, connectionId, entitySync, integrationKey, name } from '../schemas';
 import { shortText, success, wholeNumber } from '../schemas';
 
-/** The sync that reads a connector's entity has the entity's name, whatever that is. */
-const entitySync = shortText.startsWith(ENTITY_SYNC_PREFIX);
 const fullName = z
   .string()
   .refine(

@@ -388,4 +388,15 @@ test('the examples in the docs run as shown', async () => {
     'ann@example.com',
     'bob@example.com',
   ]);
+
+  // Both ends of the pipeline have the connection acme, and the entity says which is meant.
+  const [records, status, logs] = await Promise.all([
+    stack.cli(['records', 'Contact', 'acme']),
+    stack.cli(['status', 'connector:Contact', 'acme', '--json']),
+    stack.cli(['logs', 'connector:people', 'acme']),
+  ]);
+  expect([records.stderr, status.stderr, logs.stderr]).toEqual(['', '', '']);
+  expect(records.stdout).toContain('ann@example.com');
+  expect(JSON.parse(status.stdout).syncs).toMatchObject([{ provider_config_key: 'crm', recordCount: { Contact: 2 } }]);
+  expect(logs.stdout).toContain(' of sql/connector:people for acme\n');
 });
