@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { SynclineError } from '../common/errors';
 import type { Sync } from '../store/control-types';
+import type { Run } from '../store/run-types';
 import type { SyncRunInput } from '../workflows/inputs';
 import { derivedRunId, fullNameOf, labelsOfSync, workflowIdOf } from './ids';
 import type { Parts } from './parts';
@@ -35,6 +36,26 @@ export function placementOfSync(sync: Sync): WorkflowPlacement {
 /** Fixed, which is how Temporal keeps a sync to one run at a time. */
 export function workflowIdOfSync(storeId: string, sync: Sync): string {
   return workflowIdOf(storeId, labelsOfSync(sync), sync.ref);
+}
+
+async function cancelReplaced({ store }: Parts, runs: Run[]): Promise<void> {
+  const failure = { kind: 'cancelled', message: "A reset of the sync took this run's place." } as const;
+  for (const run of runs) {
+    if (run.kind === 'sync') await store.runs.finishRun(run.id, { status: 'cancelled', failure });
+  }
+}
+
+/** Triggers at the same moment do not see each other's runs beforehand, and those that a reset ended would count as lost. */
+async function cancelOvertaken(parts: Parts, syncRef: number, workflowId: string): Promise<void> {
+  // The store first: a run is in it only once its workflow has started, so any but the open one is gone for good.
+  const unfinished = await parts.store.runs.listUnfinishedRuns({ syncRef });
+  const open = await parts.temporal.findOpen(workflowId).catch((error: unknown) => {
+    // The reset itself is done, and the upkeep ends what is left.
+    if (!(error instanceof SynclineError)) throw error;
+  });
+  if (!open) return;
+  const overtaken = unfinished.filter(({ id }) => id !== open.runId);
+  await cancelReplaced(parts, overtaken);
 }
 
 /** Starts a run, unless one is going. The store shows it as queued by the time this returns. */
@@ -74,10 +95,8 @@ export async function triggerSync(parts: Parts, sync: Sync, options: TriggerOpti
         workflowIdConflictPolicy: reset ? 'TERMINATE_EXISTING' : 'FAIL',
       });
       const triggered = await answer(input.runId, workflowRunId);
-      const failure = { kind: 'cancelled', message: "A reset of the sync took this run's place." } as const;
-      for (const run of replaced) {
-        if (run.kind === 'sync') await store.runs.finishRun(run.id, { status: 'cancelled', failure });
-      }
+      await cancelReplaced(parts, replaced);
+      if (reset) await cancelOvertaken(parts, syncRef, workflowId);
       return triggered;
     } catch (error) {
       if (!(error instanceof WorkflowExecutionAlreadyStartedError)) throw error;

@@ -89,6 +89,17 @@ test('two stores share a namespace, and a repeated trigger with a key starts one
   expect((await one.store.runs.listRuns({})).runs).toMatchObject([{ id: first.runId, status: 'queued' }]);
 });
 
+test('of resets at the same moment one goes on, and the others count as cancelled, not as lost', async () => {
+  const { store, client, find } = await setup();
+  const syncs = await find();
+  await Promise.all([1, 2, 3].map(() => client.syncs.trigger(syncs, { reset: true })));
+  await client.runs.reconcile();
+  const { runs } = await store.runs.listRuns({});
+  expect(runs.map(({ status }) => status).sort()).toEqual(['cancelled', 'cancelled', 'queued']);
+  const going = runs.find(({ status }) => status === 'queued')!;
+  expect((await client.temporal.findOpen(going.workflowId))?.runId).toBe(going.id);
+});
+
 test('while Temporal is down a trigger is refused, and what was promised happens once it is back', async () => {
   const { store, client, acme, find } = await setup();
   const syncs = await find();
