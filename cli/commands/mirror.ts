@@ -53,7 +53,7 @@ function describe(table: string, { written, deleted, unfit, pruned, addedColumns
     addedColumns.length > 0 && `Added the columns ${addedColumns.join(', ')}.`,
     unfit > 0 && `${plural(unfit, 'row')} had a value that its column cannot hold; it is kept in ${UNFIT_COLUMN}.`,
     pruned > 0 &&
-      `${plural(pruned, 'record')} had been pruned and could not be copied; a full run of the sync brings them back.`,
+      `${plural(pruned, 'record')} had been pruned and could not be copied; "syncline run --empty-cache" reads them again; then mirror with --reset.`,
   ]
     .filter(Boolean)
     .join('\n');
