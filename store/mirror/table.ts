@@ -63,8 +63,10 @@ export class MirrorTable {
   /** Finds the table, or makes it. `reset` empties it. */
   async open(source: string, reset: boolean): Promise<MirrorState> {
     const { driver, name } = this;
+    // Under a lock that all mirrors share: on Postgres, two that make the table at once collide despite `if not exists`.
+    const create = `create table if not exists ${STATE_TABLE} (name text primary key, state text not null)`;
+    await this.transact(() => driver.query(create), STATE_TABLE);
     return this.transact(async () => {
-      await driver.query(`create table if not exists ${STATE_TABLE} (name text primary key, state text not null)`);
       const [text, exists] = [await this.readState(), await driver.hasTable(name)];
       const known: MirrorState | undefined = exists && text ? JSON.parse(text) : undefined;
       if (exists && !known) {
@@ -123,8 +125,8 @@ export class MirrorTable {
     await this.driver.query(sql, [this.name, this.stateText]);
   }
 
-  private async transact<T>(work: () => Promise<T>): Promise<T> {
-    await this.driver.begin(this.name);
+  private async transact<T>(work: () => Promise<T>, table: string = this.name): Promise<T> {
+    await this.driver.begin(table);
     try {
       const result = await work();
       await this.driver.query('commit');

@@ -190,3 +190,16 @@ describe.each(['sqlite', 'postgres'])('on %s', (dialect) => {
     expect(await ids()).toEqual(['a']);
   });
 });
+
+// SQLite has one lock for the whole file, and its driver waits for it by blocking the thread.
+describe('on postgres alone', () => {
+  const createDatabase = useDatabases('postgres');
+
+  test('mirrors that start together in a new database each get their table', async () => {
+    const [{ url, all }, feed] = [await createDatabase(), createFeed()];
+    feed.save({ id: 'a' });
+    const tables = ['one', 'two', 'three', 'four'];
+    await Promise.all(tables.map((table) => mirror({ target: url, table, source: table, readPage: feed.readPage })));
+    for (const table of tables) expect(await all(`select id from ${table}`)).toEqual([{ id: 'a' }]);
+  });
+});
