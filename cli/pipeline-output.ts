@@ -18,7 +18,8 @@ export function describeCounts({ counts: { conflicts, ...writes } }: Report): st
   ].join(', ');
 }
 
-export function describePipeline(pipeline: PipelineView): string {
+/** Without the problems that the caller reports itself. */
+export function describePipeline(pipeline: PipelineView, reported: string[] = []): string {
   const { paused, frequency, synced_at, last_cycle, held_reads, mappings, link } = pipeline;
   const rows = mappings.map((each) => [
     each.key,
@@ -28,13 +29,14 @@ export function describePipeline(pipeline: PipelineView): string {
     each.held_deletes,
     each.conflicts,
   ]);
+  const problems = new Set([
+    ...(last_cycle?.errors ?? []),
+    ...mappings.flatMap(({ key, problem }) => (problem ? `${key} is paused. ${problem}` : [])),
+  ]);
   const lines = [
     `In step as of: ${synced_at ? `${formatTime(synced_at)} UTC` : 'never'}`,
     ...(last_cycle ? [`Last cycle:    ${describeCounts(last_cycle)}`] : []),
-    ...new Set([
-      ...(last_cycle?.errors ?? []),
-      ...mappings.flatMap(({ key, problem }) => (problem ? `${key} is paused. ${problem}` : [])),
-    ]),
+    ...[...problems].filter((problem) => !reported.includes(problem)),
     ...held_reads.map(
       ({ count, model, reason }) => `A read holds the deletion of ${plural(count, `${model} record`)}. ${reason}`,
     ),

@@ -96,6 +96,6 @@ function describe(service: Service, settings: Settings, url?: string, signInLink
   return [
     READY[service],
     ...Object.entries(places).flatMap(([name, place]) => (place ? `  ${name.padEnd(12)} ${place}` : [])),
-    ...(url ? ['Next: "syncline init" makes a functions project, and "syncline deploy dev" in it deploys it.'] : []),
+    ...(url ? ['Next: "syncline deploy dev" deploys a functions project. "syncline init" makes a new one.'] : []),
   ].join('\n');
 }

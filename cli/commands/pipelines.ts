@@ -107,7 +107,10 @@ export function configure(command: Command): void {
       const idle = found.deployed.filter(
         (each) => name === undefined && !found.pipelines.some((pipeline) => pipeline.name === each.name),
       );
-      const texts = [...found.pipelines.map(describePipeline), ...idle.map((each) => `${awaiting(each)}.`)];
+      const texts = [
+        ...found.pipelines.map((each) => describePipeline(each)),
+        ...idle.map((each) => `${awaiting(each)}.`),
+      ];
       report(options, found, texts.join('\n\n') || 'No pipeline is deployed.');
     });
 
@@ -135,16 +138,9 @@ export function configure(command: Command): void {
     await api.call('POST', `${path}/run`, { body: { resync: options.resync } });
     if (link && !options.json) print(`Watch it: ${link}`);
     const pipeline = await untilDone<PipelineView>(api, path);
-    report(
-      options,
-      pipeline,
-      describePipeline({
-        ...pipeline,
-        link: null,
-        last_cycle: pipeline.last_cycle && { ...pipeline.last_cycle, errors: [] },
-      }),
-    );
-    failOn(pipeline.last_cycle?.errors);
+    const errors = pipeline.last_cycle?.errors;
+    report(options, pipeline, describePipeline({ ...pipeline, link: null }, errors));
+    failOn(errors);
   }).option('--resync', 'read everything, which finds records that were deleted without trace');
 
   onOne('plan', 'Read both sides, and show every write that a cycle would make', async (api, path, options) => {
