@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { isRecord } from '../../common/is-record';
 import type { Checkpoint, JsonObject } from '../../common/writes';
 import type { HttpResponse } from '../../sdk';
 import type { Doubts } from './doubts';
@@ -21,7 +22,7 @@ export interface Progress {
 }
 
 function requireObject(member: string, value: unknown): JsonObject {
-  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as JsonObject;
+  if (isRecord(value)) return value as JsonObject;
   throw new Error(`${member} takes an object.`);
 }
 
