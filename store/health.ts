@@ -36,6 +36,13 @@ export interface SyncFacts {
   held: number | null;
 }
 
+/** The facts that a verdict depends on. */
+export const STANDING = [
+  ...(['ref', 'name', 'deployed', 'paused', 'authFailed', 'startedAt', 'frequency'] as const),
+  ...(['runningId', 'endedStatus', 'endedAt', 'waitingUntil', 'held'] as const),
+];
+export type Standing = Pick<SyncFacts, (typeof STANDING)[number]>;
+
 export interface Verdict {
   /** The gravest problem, if there is one. */
   health: Health;
@@ -63,14 +70,14 @@ function lateBefore(text: string, now: number): number {
  * A sync that is no longer deployed matters only while it holds deletions, and one by which a pipeline reads an entity
  * only while it has a problem.
  */
-export function isWorthListing(sync: SyncFacts, { problems }: Verdict): boolean {
+export function isWorthListing(sync: Standing, { problems }: Verdict): boolean {
   return sync.deployed === 1 || (entityOfSync(sync.name) === undefined ? sync.held !== null : problems.length > 0);
 }
 
-export function judge(now: number): (sync: SyncFacts) => Verdict {
+export function judge(now: number): (sync: Standing) => Verdict {
   const limits = new Map<string, number>();
 
-  function isLate({ frequency, startedAt, endedAt, runningId }: SyncFacts): boolean {
+  function isLate({ frequency, startedAt, endedAt, runningId }: Standing): boolean {
     // Starting a sync promises a run at once.
     if (runningId === null && (endedAt ?? 0) < startedAt) return now - startedAt > GRACE.minMs;
     if (!limits.has(frequency!)) limits.set(frequency!, lateBefore(frequency!, now));

@@ -3,7 +3,8 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import type { Counts } from '../common/writes';
 import type { Db } from './db';
-import { HEALTHS, PROBLEMS, isWorthListing, judge, type Health, type SyncFacts, type Verdict } from './health';
+import { HEALTHS, PROBLEMS, STANDING, isWorthListing, judge } from './health';
+import type { Health, Standing, SyncFacts, Verdict } from './health';
 
 export { listTroubledPipelines } from './troubled-pipelines';
 
@@ -40,7 +41,28 @@ function connectionsOf(db: Db, environmentRef: number): Knex.QueryBuilder {
     .where({ 'i.environment_ref': environmentRef, 'i.slot': '', 'c.slot': '' });
 }
 
-async function selectFacts(db: Db, query: HealthQuery, now: number): Promise<SyncFacts[]> {
+const FACTS: Record<keyof SyncFacts, string> = {
+  ref: 's.id',
+  connectionRef: 'c.id',
+  integrationKey: 'i.unique_key',
+  connectionId: 'c.connection_id',
+  name: 's.name',
+  variant: 's.variant',
+  deployed: 'case when f.name is null then 0 else 1 end',
+  paused: 's.paused',
+  authFailed: 'case when c.auth_error_sealed is null then 0 else 1 end',
+  startedAt: 's.started_at',
+  frequency: 'case when f.name is not null then coalesce(s.frequency_override, f.frequency) end',
+  lastSuccessAt: 'st.last_success_at',
+  runningId: 'case when latest.finished_at is null then latest.id end',
+  endedId: 'ended.id',
+  endedStatus: 'ended.status',
+  endedAt: 'ended.finished_at',
+  waitingUntil: 'w.ends_at',
+  held: 'cast(held.count as bigint)',
+};
+
+function syncsOf(db: Db, query: HealthQuery, now: number): Knex.QueryBuilder {
   const syncs = connectionsOf(db, query.environmentRef)
     .join('syncs as s', 's.connection_ref', 'c.id')
     .joinRaw(
@@ -55,17 +77,7 @@ async function selectFacts(db: Db, query: HealthQuery, now: number): Promise<Syn
         group by t.sync_ref) held on held.sync_ref = s.id`,
       [now],
     )
-    .where('s.removed', 0)
-    .select(
-      db.knex.raw(`s.id as ref, c.id as "connectionRef", i.unique_key as "integrationKey",
-        c.connection_id as "connectionId", s.name, s.variant, s.paused, s.started_at as "startedAt",
-        case when f.name is not null then coalesce(s.frequency_override, f.frequency) end as frequency,
-        case when f.name is null then 0 else 1 end as deployed,
-        case when c.auth_error_sealed is null then 0 else 1 end as "authFailed",
-        st.last_success_at as "lastSuccessAt", case when latest.finished_at is null then latest.id end as "runningId",
-        ended.id as "endedId", ended.status as "endedStatus", ended.finished_at as "endedAt",
-        w.ends_at as "waitingUntil", cast(held.count as bigint) as held`),
-    );
+    .where('s.removed', 0);
   const equal = {
     'i.id': query.integrationRef,
     'c.id': query.connectionRef,
@@ -76,23 +88,49 @@ async function selectFacts(db: Db, query: HealthQuery, now: number): Promise<Syn
   return syncs;
 }
 
+/**
+ * What a verdict needs, for every sync. It comes as one JSON text, since the driver takes several times as long to
+ * make 30,000 rows as the database takes to find them (`npm run bench:console`).
+ */
+async function selectStandings(db: Db, syncs: Knex.QueryBuilder): Promise<Standing[]> {
+  const [gather, list] =
+    db.dialect === 'postgres' ? ['json_agg', 'json_build_array'] : ['json_group_array', 'json_array'];
+  const values = STANDING.map((name) => FACTS[name]).join();
+  const [{ json }] = await syncs.select(db.knex.raw(`cast(${gather}(${list}(${values})) as text) as json`));
+  return (JSON.parse(json ?? '[]') as unknown[][]).map((row) => {
+    const standing: Record<string, unknown> = {};
+    STANDING.forEach((name, index) => (standing[name] = row[index]));
+    return standing as Standing;
+  });
+}
+
+/** In the order of `refs`, less any that has gone. */
+async function selectFacts(db: Db, syncs: Knex.QueryBuilder, refs: number[]): Promise<SyncFacts[]> {
+  if (refs.length === 0) return [];
+  const columns = Object.entries(FACTS).map(([name, sql]) => `${sql} as "${name}"`);
+  const rows: SyncFacts[] = await syncs.whereIn('s.id', refs).select(db.knex.raw(columns.join()));
+  return rows.sort((a, b) => refs.indexOf(a.ref) - refs.indexOf(b.ref));
+}
+
 export async function readHealth(db: Db, query: HealthQuery): Promise<HealthPage> {
   const now = Date.now();
   const counts = Object.fromEntries(HEALTHS.map((health) => [health, 0])) as HealthPage['counts'];
-  const found: { facts: SyncFacts; verdict: Verdict; rank: number }[] = [];
+  const found: { ref: number; rank: number }[] = [];
   const verdictOf = judge(now);
-  for (const facts of await selectFacts(db, query, now)) {
-    const verdict = verdictOf(facts);
-    if (!isWorthListing(facts, verdict)) continue;
+  for (const sync of await selectStandings(db, syncsOf(db, query, now))) {
+    const verdict = verdictOf(sync);
+    if (!isWorthListing(sync, verdict)) continue;
     const healths = verdict.problems.length > 0 ? verdict.problems : [verdict.health];
     for (const health of healths) counts[health]++;
     if (!query.healths || healths.some((health) => query.healths!.includes(health))) {
-      found.push({ facts, verdict, rank: Math.min(HEALTHS.indexOf(verdict.health), PROBLEMS.length) });
+      found.push({ ref: sync.ref, rank: Math.min(HEALTHS.indexOf(verdict.health), PROBLEMS.length) });
     }
   }
-  found.sort((a, b) => a.rank - b.rank || a.facts.ref - b.facts.ref);
-  const page = found.slice(query.offset, query.offset + query.limit);
-  return { counts, total: found.length, syncs: page.map(({ facts, verdict }) => ({ ...facts, ...verdict })) };
+  found.sort((a, b) => a.rank - b.rank || a.ref - b.ref);
+  const refs = found.slice(query.offset, query.offset + query.limit).map(({ ref }) => ref);
+  // Judged again, so that a sync that has changed between the two reads agrees with its own facts.
+  const page = await selectFacts(db, syncsOf(db, query, now), refs);
+  return { counts, total: found.length, syncs: page.map((facts) => ({ ...facts, ...verdictOf(facts) })) };
 }
 
 /** For each integration that has any: its connections, and their live records. */
