@@ -102,7 +102,8 @@ export function useConsole(options?: StackOptions) {
 
 /** Checks all of axe's rules in the light theme, and contrast in the dark one too. */
 export async function expectAccessible(page: Page) {
-  await page.waitForFunction('document.querySelector("h1") && !document.querySelector(".loading")');
+  // Not `waitForFunction`, whose second try is an `eval` that the page's policy refuses.
+  await page.locator('body:has(h1):not(:has(.loading))').waitFor();
   if (!(await page.evaluate('"axe" in window'))) await page.evaluate(axe.source);
   for (const colorScheme of ['dark', 'light'] as const) {
     await page.emulateMedia({ colorScheme });
