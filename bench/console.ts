@@ -1,6 +1,7 @@
 /** `npm run bench:console -- [--connections n] [--postgres]`: the reads behind the console's pages, on a large store. */
 import { cpus, loadavg, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import type { Knex } from 'knex';
 import { parseSettings } from '../common/settings';
 import { using } from '../store/backup';
 import { chunksOf } from '../store/control-rows';
@@ -14,8 +15,8 @@ const SYNCS = ['contacts', 'deals', 'tickets'];
 /** Of each sync, which makes a day. */
 const RUNS = 8;
 const PERIOD_HOURS = 24 / RUNS;
-/** One connection in this many has syncs whose latest run failed. */
-const FAILING_EVERY = 100;
+/** One connection in this many has syncs whose latest run failed, and another has syncs that are running. */
+const UNUSUAL_EVERY = 100;
 const RECORDS = 500;
 const PAGE_ROWS = 50;
 const REPEATS = 7;
@@ -62,9 +63,15 @@ async function seedRuns({ knex, cipher }: Db, syncs: number, now: number): Promi
   }
   await knex.raw(`insert into sync_states (sync_ref, connection_ref, latest_run_ref, last_success_at)
     select sync_ref, connection_ref, max(ref), max(finished_at) from runs group by sync_ref, connection_ref`);
-  await knex('runs')
-    .whereIn('ref', knex('sync_states').whereRaw(`connection_ref % ${FAILING_EVERY} = 0`).select('latest_run_ref'))
-    .update({ status: 'failed', failure_sealed: cipher.sealJson({ kind: 'script_http_error', message: 'HTTP 500' }) });
+  const latestRuns = (remainder: number): Knex.QueryBuilder => {
+    const states = knex('sync_states').whereRaw(`connection_ref % ${UNUSUAL_EVERY} = ${remainder}`);
+    return knex('runs').whereIn('ref', states.select('latest_run_ref'));
+  };
+  const failure = cipher.sealJson({ kind: 'script_http_error', message: 'HTTP 500' });
+  await latestRuns(0).update({ status: 'failed', failure_sealed: failure });
+  await latestRuns(1).update({ status: 'running', finished_at: null });
+  // Or most of the running ones would be late.
+  await knex('syncs').whereRaw(`connection_ref % ${UNUSUAL_EVERY} = 1`).update({ frequency_override: 'every day' });
 }
 
 /** Straight into the tables, which is far quicker than the API. No sync gets a Temporal Schedule. */
@@ -104,7 +111,7 @@ function screensOf(connections: number): Screen[] {
     ['Held deletions', 'syncs', 0, '/v1/overview/syncs?health=held&limit=10'],
     ['Runs: first page', 'runs', 25, '/v1/runs?limit=25'],
     ['Runs: of an integration', 'runs', 25, '/v1/runs?limit=25&provider_config_key=crm'],
-    ['Runs: a status that none has', 'runs', 0, '/v1/runs?limit=25&status=running'],
+    ['Runs: a status that none has', 'runs', 0, '/v1/runs?limit=25&status=cancelled'],
     ['A connection', 'syncs', SYNCS.length, `/v1/overview/syncs?${owner}`, `/v1/runs?limit=25&${owner}`],
   ];
 }
@@ -130,7 +137,9 @@ async function main(): Promise<void> {
     process.exit(1);
   }
   console.log(`${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`);
-  const stack = await startStack({ database: values.postgres ? 'postgres' : 'sqlite', split: true, workers: 0 });
+  // Reconciling would end the running runs, which have no workflow.
+  const env = { SYNCLINE_RECONCILE_MS: String(HOUR_MS) };
+  const stack = await startStack({ database: values.postgres ? 'postgres' : 'sqlite', split: true, workers: 0, env });
   try {
     await seed(stack, connections);
     const syncs = connections * SYNCS.length;
@@ -138,8 +147,9 @@ async function main(): Promise<void> {
     console.log(`| Page | First, ms | Median of the next ${REPEATS}, ms |\n| --- | --- | --- |`);
     for (const screen of screensOf(connections)) await measure(stack, screen);
     const { counts } = await stack.call('GET', '/v1/overview/syncs?limit=1');
-    check('the failing syncs', counts.failing, Math.floor(connections / FAILING_EVERY) * SYNCS.length);
-    check('the current syncs', counts.current, syncs - counts.failing);
+    check('the failing syncs', counts.failing, Math.floor(connections / UNUSUAL_EVERY) * SYNCS.length);
+    check('the running syncs', counts.running, Math.ceil(connections / UNUSUAL_EVERY) * SYNCS.length);
+    check('the current syncs', counts.current, syncs - counts.failing - counts.running);
     console.log(`\nLoad ${loadavg()[0].toFixed(1)}.`);
   } finally {
     await stack.stop();

@@ -41,6 +41,17 @@ function connectionsOf(db: Db, environmentRef: number): Knex.QueryBuilder {
     .where({ 'i.environment_ref': environmentRef, 'i.slot': '', 'c.slot': '' });
 }
 
+/**
+ * Starting from the few unfinished runs keeps Postgres from hashing the whole table. `group by` makes SQLite find
+ * these once, and not again for each sync.
+ */
+const RUNS_BEFORE_UNFINISHED = `select sync_ref, id, status, finished_at from runs where ref in (
+  select (select max(ref) from runs where sync_ref = going.sync_ref and kind = 'sync' and finished_at is not null)
+  from runs going where going.finished_at is null) group by ref`;
+
+const ofEndedRun = (column: string): string =>
+  `case when latest.finished_at is null then earlier.${column} else latest.${column} end`;
+
 const FACTS: Record<keyof SyncFacts, string> = {
   ref: 's.id',
   connectionRef: 'c.id',
@@ -55,9 +66,9 @@ const FACTS: Record<keyof SyncFacts, string> = {
   frequency: 'case when f.name is not null then coalesce(s.frequency_override, f.frequency) end',
   lastSuccessAt: 'st.last_success_at',
   runningId: 'case when latest.finished_at is null then latest.id end',
-  endedId: 'ended.id',
-  endedStatus: 'ended.status',
-  endedAt: 'ended.finished_at',
+  endedId: ofEndedRun('id'),
+  endedStatus: ofEndedRun('status'),
+  endedAt: ofEndedRun('finished_at'),
   waitingUntil: 'w.ends_at',
   held: 'cast(held.count as bigint)',
 };
@@ -70,14 +81,14 @@ function syncsOf(db: Db, query: HealthQuery, now: number): Knex.QueryBuilder {
         and f.kind = 'sync' and f.name = s.name
       left join sync_states st on st.sync_ref = s.id
       left join runs latest on latest.ref = st.latest_run_ref
-      left join runs ended on ended.ref = case when latest.finished_at is not null then latest.ref else
-        (select max(ref) from runs where sync_ref = s.id and kind = 'sync' and finished_at is not null) end
+      left join (${RUNS_BEFORE_UNFINISHED}) earlier on earlier.sync_ref = s.id
       left join rate_limit_waits w on w.connection_ref = c.id and w.ends_at > ? and w.noted_at >= c.authorized_at
       left join (select t.sync_ref, sum(h.count) as count from holds h join trackers t on t.id = h.tracker_ref
         group by t.sync_ref) held on held.sync_ref = s.id`,
       [now],
     )
-    .where('s.removed', 0);
+    // With `= 0`, SQLite reads every sync through that column's index to find one connection's.
+    .whereNot('s.removed', 1);
   const equal = {
     'i.id': query.integrationRef,
     'c.id': query.connectionRef,
