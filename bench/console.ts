@@ -108,6 +108,7 @@ function screensOf(connections: number): Screen[] {
     ['Connections: a search that finds all', 'connections', PAGE_ROWS, `/connections?${first}&search=company`],
     ['Syncs: first page', 'syncs', PAGE_ROWS, `/v1/overview/syncs?${first}`],
     ['Syncs: last page', 'syncs', onLast(syncs), `/v1/overview/syncs?${last(syncs)}`],
+    ['Syncs: a search that finds one', 'syncs', SYNCS.length, `/v1/overview/syncs?${first}&search=company-7.example`],
     ['Held deletions', 'syncs', 0, '/v1/overview/syncs?health=held&limit=10'],
     ['Runs: first page', 'runs', 25, '/v1/runs?limit=25'],
     ['Runs: of an integration', 'runs', 25, '/v1/runs?limit=25&provider_config_key=crm'],

@@ -14,6 +14,8 @@ export interface HealthQuery {
   connectionRef?: number;
   name?: string;
   variant?: string;
+  /** Part of the connection's id, or of its end user's id, name or email. */
+  search?: string;
   /** Syncs with any of these. Without it, all. */
   healths?: Health[];
   offset: number;
@@ -96,6 +98,11 @@ function syncsOf(db: Db, query: HealthQuery, now: number): Knex.QueryBuilder {
     's.variant': query.variant,
   };
   for (const [column, value] of Object.entries(equal)) if (value !== undefined) syncs.where(column, value);
+  if (query.search) {
+    syncs.whereRaw(`${db.dialect === 'postgres' ? 'strpos' : 'instr'}(c.search_text, ?) > 0`, [
+      query.search.toLowerCase(),
+    ]);
+  }
   return syncs;
 }
 

@@ -8,6 +8,7 @@ import type { HealthPageView, HoldListing, SyncHealthView } from '../api/types';
 import { capitalize, clip, fullName, plural } from '../format';
 import { fieldColumns } from '../parts/field-columns';
 import { keyOfSync } from '../parts/health-table';
+import { TroubledPipelines, useTroubledPipelines } from '../parts/troubled-pipelines';
 import { AskButton } from '../ui/actions';
 import { Empty, Facts, Loaded, Page, Panel } from '../ui/page';
 import { NumberPager, Table, usePage } from '../ui/table';
@@ -105,6 +106,7 @@ export function HoldsPage(): ReactNode {
   const read = useRead<HealthPageView>('/v1/overview/syncs', {
     query: { health: 'held', provider_config_key: integration, connection_id: connection, ...usePage(PAGE_SYNCS) },
   });
+  const pipelines = useTroubledPipelines({ held: 'true' });
   return (
     <Page
       title="Held deletions"
@@ -117,13 +119,14 @@ export function HoldsPage(): ReactNode {
         )
       }
     >
+      {!connection && <TroubledPipelines title="Pipelines that hold deletions" read={pipelines} tab="held" />}
       <Loaded read={read}>
         {({ syncs, total }) => (
           <>
             {syncs.map((sync) => (
               <HoldsOf key={keyOfSync(sync)} sync={sync} />
             ))}
-            {total === 0 && (
+            {total === 0 && (connection || pipelines.data?.total === 0) && (
               <Panel>
                 <Empty>No deletion is held{connection && ` for ${connection}`}.</Empty>
               </Panel>

@@ -7,7 +7,7 @@ import { formatNumber, plural, sum } from '../format';
 import { ActivityPlot } from '../parts/activity-plot';
 import { FirstSteps } from '../parts/first-steps';
 import { HealthTable, PROBLEMS } from '../parts/health-table';
-import { TroubledPipelines } from '../parts/troubled-pipelines';
+import { TroubledPipelines, useTroubledPipelines } from '../parts/troubled-pipelines';
 import { Loaded, Page, Panel } from '../ui/page';
 import { labelOf, toneOf } from '../ui/values';
 
@@ -45,6 +45,10 @@ function OtherProblems({ overview }: { overview: OverviewView }): ReactNode {
   );
 }
 
+function PipelineProblems(): ReactNode {
+  return <TroubledPipelines title="Pipelines that need attention" read={useTroubledPipelines()} />;
+}
+
 function Health({ health, overview }: { health: HealthPageView; overview: OverviewView }): ReactNode {
   const to = useAddresses();
   const { counts, total, syncs } = health;
@@ -63,7 +67,7 @@ function Health({ health, overview }: { health: HealthPageView; overview: Overvi
           </Panel>
         </>
       )}
-      <TroubledPipelines />
+      <PipelineProblems />
       <ActivityPlot />
     </>
   );

@@ -4,14 +4,16 @@ import { useRead } from '../api/hooks';
 import type { HealthPageView } from '../api/types';
 import { formatNumber } from '../format';
 import { HealthTable, PROBLEMS } from '../parts/health-table';
-import { IntegrationFilter, SelectFilter } from '../ui/filters';
+import { IntegrationFilter, SearchFilter, SelectFilter } from '../ui/filters';
 import { Loaded, Page, Panel } from '../ui/page';
 import { NumberPager, usePage } from '../ui/table';
 import { labelOf } from '../ui/values';
 
+const NO_SYNCS = 'There is no sync yet. One appears for each connection of an integration that has a sync deployed.';
+
 export function SyncsPage(): ReactNode {
-  const [[health], [integration]] = [useFilter('health'), useFilter('integration')];
-  const query = { health, provider_config_key: integration, ...usePage() };
+  const [[health], [integration], [search]] = [useFilter('health'), useFilter('integration'), useFilter('search')];
+  const query = { health, search, provider_config_key: integration, ...usePage() };
   const read = useRead<HealthPageView>('/v1/overview/syncs', { query });
   const options: [string, string][] = [
     ['', 'Any status'],
@@ -25,6 +27,7 @@ export function SyncsPage(): ReactNode {
       <Panel
         tools={
           <>
+            <SearchFilter name="search" label="Search connections" />
             <IntegrationFilter />
             <SelectFilter name="health" label="Status" options={options} />
           </>
@@ -33,7 +36,10 @@ export function SyncsPage(): ReactNode {
         <Loaded read={read}>
           {({ syncs, total }) => (
             <>
-              <HealthTable syncs={syncs} empty="There are no such syncs." />
+              <HealthTable
+                syncs={syncs}
+                empty={health || integration || search || total > 0 ? 'No sync matches.' : NO_SYNCS}
+              />
               <NumberPager total={total} />
             </>
           )}

@@ -1,7 +1,9 @@
+import type { UseQueryResult } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
 import { useAddresses } from '../addresses';
 import { useRead } from '../api/hooks';
+import { withQuery, type Query } from '../api/request';
 import type { TroubledPipelinesView } from '../api/types';
 import { formatNumber, plural } from '../format';
 import { Panel, Problem } from '../ui/page';
@@ -17,19 +19,22 @@ function troubleOf({ error, dead_letters: dead, held_deletes: held }: Troubled):
   return troubles.filter(Boolean).join(' · ');
 }
 
-/** Nothing at all while every pipeline is well. */
-export function TroubledPipelines(): ReactNode {
+export function useTroubledPipelines(query: Query = { limit: SHOWN_PIPELINES }): UseQueryResult<TroubledPipelinesView> {
+  return useRead('/v1/overview/pipelines', { query });
+}
+
+/** Nothing at all while there is none. Each leads to this tab of its page. */
+export function TroubledPipelines(props: {
+  title: string;
+  read: UseQueryResult<TroubledPipelinesView>;
+  tab?: string;
+}): ReactNode {
   const to = useAddresses();
-  const { data, error } = useRead<TroubledPipelinesView>('/v1/overview/pipelines', {
-    query: { limit: SHOWN_PIPELINES },
-  });
+  const { data, error } = props.read;
   if (!data?.total) return <Problem error={data ? null : error} />;
   const more = data.total - data.pipelines.length;
   return (
-    <Panel
-      title="Pipelines that need attention"
-      tools={more > 0 && <Link to={to.page('pipelines')}>{formatNumber(more)} more</Link>}
-    >
+    <Panel title={props.title} tools={more > 0 && <Link to={to.page('pipelines')}>{formatNumber(more)} more</Link>}>
       <Table
         label="Pipelines"
         stacks
@@ -38,7 +43,7 @@ export function TroubledPipelines(): ReactNode {
         empty={null}
         columns={[
           ['Status', (each) => <Badge state={each.error || each.dead_letters > 0 ? 'failing' : 'held'} />],
-          ['Pipeline', ({ id, name }) => <Link to={to.pipeline(id)}>{name}</Link>],
+          ['Pipeline', ({ id, name }) => <Link to={withQuery(to.pipeline(id), { tab: props.tab })}>{name}</Link>],
           ['Source', (each) => <ConnectionLink owner={each} />],
           ['Details', troubleOf, 'line'],
           ['Last success', (each) => <Time at={each.synced_at} never="Never" />, 'number'],

@@ -5,7 +5,7 @@ import { HEALTHS, PROBLEMS, type SyncFacts, type Verdict } from '../../store/hea
 import { readActivity } from '../activity';
 import { findOwner } from '../owners';
 import { route } from '../route';
-import { commaList, connectionId, integrationKey, shortText, timestamp, wholeNumber } from '../schemas';
+import { commaList, connectionId, flag, integrationKey, shortText, timestamp, wholeNumber } from '../schemas';
 
 const MAX_REASON_CHARS = 300;
 
@@ -122,14 +122,15 @@ export const overviewRoutes = [
       connection_id: connectionId.optional(),
       name: shortText.optional(),
       variant: shortText.optional(),
+      search: shortText.optional().describe("Part of a connection's id, or of its end user's id, name or email."),
       health: commaList(health).optional(),
       page: wholeNumber(0).default(0),
       limit: wholeNumber(1, 500).default(50),
     }),
     answer: healthPage,
     async handle({ store, client, environment, query }) {
-      const { name, variant, health: healths, page, limit } = query;
-      const filter = { ...(await findOwner(client, environment, query)), name, variant, healths };
+      const { name, variant, search, health: healths, page, limit } = query;
+      const filter = { ...(await findOwner(client, environment, query)), name, variant, search, healths };
       const { syncs, ...totals } = await store.overview.readHealth({ ...filter, offset: page * limit, limit });
       return { ...totals, syncs: await Promise.all(syncs.map((sync) => healthView(store, sync))) };
     },
@@ -139,10 +140,14 @@ export const overviewRoutes = [
     method: 'GET',
     path: '/v1/overview/pipelines',
     summary: 'Which pipelines have an error, a dead letter or a held delete',
-    query: z.strictObject({ limit: wholeNumber(1, 500).default(50) }),
+    query: z.strictObject({
+      held: flag.default(false).describe('Only those that hold deletes.'),
+      limit: wholeNumber(1, 500).default(50),
+    }),
     answer: troubledPipelines,
     async handle({ store, environment, query }) {
-      const found = await store.overview.listTroubledPipelines(environment.ref);
+      const troubled = await store.overview.listTroubledPipelines(environment.ref);
+      const found = troubled.filter(({ heldDeletes }) => !query.held || heldDeletes > 0);
       const pipelines = found.slice(0, query.limit).map((pipeline) => ({
         id: pipeline.ref,
         name: pipeline.name,
