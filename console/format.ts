@@ -40,6 +40,11 @@ export function formatDuration(ms: number): string {
   return rest < 1000 ? formatRoughly(ms) : `${formatRoughly(ms)} ${formatRoughly(rest)}`;
 }
 
+/** From an hour up in two units, since `1 h` for a wait of almost two would mislead. */
+export function formatWait(ms: number): string {
+  return ms < 3_600_000 ? formatRoughly(ms) : formatDuration(ms - (ms % 60_000));
+}
+
 export function formatBytes(bytes: number): string {
   if (bytes < 1000) return `${bytes} B`;
   return bytes < 1e6 ? `${(bytes / 1000).toFixed(1)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;

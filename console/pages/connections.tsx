@@ -9,7 +9,7 @@ import { ConnectionBadge, Tags, describeEndUser } from '../parts/connection-valu
 import { IntegrationFilter, SearchFilter } from '../ui/filters';
 import { Loaded, Page, Panel } from '../ui/page';
 import { NumberPager, Table, usePage } from '../ui/table';
-import { Nothing, Time } from '../ui/values';
+import { Time } from '../ui/values';
 
 export function ConnectionsPage(): ReactNode {
   const to = useAddresses();
@@ -39,6 +39,7 @@ export function ConnectionsPage(): ReactNode {
             <>
               <Table
                 label="Connections"
+                stacks
                 rows={connections}
                 keyOf={({ id }) => id}
                 empty={search || integrationId || total > 0 ? 'No connection matches.' : none}
@@ -53,8 +54,15 @@ export function ConnectionsPage(): ReactNode {
                     ),
                   ],
                   ['Integration', (each) => each.provider_config_key],
-                  ['End user', (each) => <span className="short">{describeEndUser(each) || <Nothing />}</span>],
-                  ['Tags', (each) => <Tags tags={each.tags} />, 'line'],
+                  ['End user', describeEndUser, 'line'],
+                  [
+                    'Tags',
+                    (each) => (
+                      <span className="short">
+                        <Tags tags={each.tags} />
+                      </span>
+                    ),
+                  ],
                   ['Created', (each) => <Time at={each.created} />, 'number'],
                 ]}
               />

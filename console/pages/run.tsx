@@ -6,7 +6,7 @@ import { path } from '../api/request';
 import type { RunView } from '../api/types';
 import { capitalize, clip, formatMoment, formatNumber, fullName, plural } from '../format';
 import { RunLog } from '../parts/run-log';
-import { CHANGES, CancelRunButton, RunDuration, stateOf, totalOf } from '../parts/run-table';
+import { CHANGES, CancelRunButton, KIND_NAMES, RunDuration, stateOf, totalOf } from '../parts/run-table';
 import { RunTimeline } from '../parts/run-timeline';
 import { Facts, Loaded, Notice, Page, Panel } from '../ui/page';
 import { Badge, Json, TemporalLink, Time } from '../ui/values';
@@ -17,7 +17,9 @@ function Failure({ failure }: { failure: NonNullable<RunView['failure']> }): Rea
   const { name, kind, message, place, status, payload } = failure;
   return (
     <Notice tone="bad" title={name ?? 'The run failed'}>
-      <p className="mono message">{clip(message, MAX_MESSAGE_CHARS)}</p>
+      <pre className="message" role="group" aria-label="Message" tabIndex={0}>
+        {clip(message, MAX_MESSAGE_CHARS)}
+      </pre>
       <Facts facts={{ Where: place && <code>{place}</code>, 'HTTP status': status, Kind: <code>{kind}</code> }} />
       {payload != null && <Json name="Payload" value={payload} />}
     </Notice>
@@ -74,7 +76,8 @@ function Run({ run }: { run: RunView }): ReactNode {
       }
       summary={
         <>
-          {formatMoment(run.queued_at, 'full')} · <span className="mono">{run.id}</span>
+          {[KIND_NAMES[run.kind], formatMoment(run.queued_at, 'full')].filter(Boolean).join(' · ')} ·{' '}
+          <span className="mono">{run.id}</span>
         </>
       }
       actions={

@@ -19,6 +19,7 @@ export function RunsPage(): ReactNode {
     <Page title="Runs" summary="Every execution of a function, newest first.">
       <RunTable
         query={{ provider_config_key: integration, kind }}
+        empty={integration || kind ? 'No run matches.' : undefined}
         tools={
           <>
             <IntegrationFilter />

@@ -110,6 +110,7 @@ export function Deliveries({ tabs }: { tabs: ReactNode }): ReactNode {
           <>
             <Table
               label="Outgoing webhooks"
+              stacks
               rows={deliveries}
               keyOf={({ id }) => id}
               empty={status ? 'No webhook has this status.' : none}

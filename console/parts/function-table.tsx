@@ -22,7 +22,15 @@ export function FunctionTable({ integration }: { integration?: string }): ReactN
             ['Name', ({ name, manifest }) => <strong title={manifest.file}>{name}</strong>],
             ['Kind', ({ kind }) => labelOf(kind)],
             integration === undefined && ['Integration', (each) => each.integration],
-            ['Description', ({ manifest }) => <Nothing>{manifest.description}</Nothing>, 'line'],
+            [
+              'Description',
+              ({ manifest }) => (
+                <span className="muted" title={manifest.description}>
+                  {manifest.description}
+                </span>
+              ),
+              'line',
+            ],
             ['Runs', ({ manifest }) => manifest.frequency ?? manifest.event ?? <Nothing>on request</Nothing>],
             ['Version', ({ manifest }) => manifest.version ?? <Nothing />],
             ['Deployment', (each) => `#${each.deployment_version}`, 'number'],

@@ -8,7 +8,7 @@ import { formatMoment } from '../format';
 import { AskButton } from '../ui/actions';
 import { Sheet, SheetLink } from '../ui/dialog';
 import { IntegrationFilter } from '../ui/filters';
-import { Loaded, Panel } from '../ui/page';
+import { Facts, Loaded, Panel } from '../ui/page';
 import { CursorPager, Table } from '../ui/table';
 import { Badge, ConnectionLink, Json, Nothing } from '../ui/values';
 
@@ -43,8 +43,21 @@ function ReplayButton({ id }: { id: string }): ReactNode {
 function EventSheet({ id }: { id: string }): ReactNode {
   return (
     <Sheet title="Incoming webhook">
-      <Loaded read={useRead<IncomingDetail>(path`/v1/webhooks/incoming/${id}`, { everyMs: false })}>
-        {({ payload }) => <Json name="Payload" value={payload} />}
+      <Loaded read={useRead<IncomingDetail>(path`/v1/webhooks/incoming/${id}`)}>
+        {(event) => (
+          <>
+            <Facts
+              facts={{
+                Received: formatMoment(event.received_at, 'full'),
+                Type: event.type,
+                Connection: connectionOf(event),
+                'Handled by': <Handlers handlers={event.handlers} />,
+              }}
+            />
+            <h3 className="subhead">Payload</h3>
+            <Json name="Payload" value={event.payload} />
+          </>
+        )}
       </Loaded>
     </Sheet>
   );
@@ -60,6 +73,7 @@ export function IncomingEvents({ tabs }: { tabs: ReactNode }): ReactNode {
           <>
             <Table
               label="Incoming webhooks"
+              stacks
               rows={events}
               keyOf={({ id }) => id}
               empty="Nothing has arrived. An integration's page has the URL to give to its provider."

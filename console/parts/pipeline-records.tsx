@@ -3,7 +3,7 @@ import { useState, type ReactNode } from 'react';
 import { useFilter } from '../addresses';
 import { useRead, type Call } from '../api/hooks';
 import type { ConflictListing, DeadLetterListing, TaskView } from '../api/types';
-import { capitalize, clip, plural } from '../format';
+import { capitalize, clip, formatMoment, plural } from '../format';
 import { ActionButton, AskButton, Field, SelectField, type Values } from '../ui/actions';
 import { Sheet, SheetLink } from '../ui/dialog';
 import { Facts, Loaded, Panel } from '../ui/page';
@@ -72,10 +72,11 @@ function Settling({ pipelineId, letter }: { pipelineId: number; letter: TaskView
 
 function TaskSheet({ task }: { task: TaskView }): ReactNode {
   return (
-    <Sheet title={`${capitalize(task.operation)} of ${clip(task.record_id, MAX_CHARS)}`}>
+    <Sheet title={`Record ${clip(task.record_id, MAX_CHARS)}`}>
       <Facts
         facts={{
           Why: task.reason,
+          Change: capitalize(task.operation),
           Mapping: task.mapping,
           'Record is in': `The ${task.side}`,
           Attempts: task.attempts,
@@ -109,6 +110,7 @@ export function Tasks({ pipeline, tabs, status }: TabProps & { status: TaskView[
           <>
             <Table
               label="Unwritten changes"
+              stacks
               rows={dead_letters}
               keyOf={({ id }) => id}
               empty={NO_TASKS[status]}
@@ -131,6 +133,27 @@ export function Tasks({ pipeline, tabs, status }: TabProps & { status: TaskView[
       </Loaded>
       {opened && <TaskSheet task={opened} />}
     </Panel>
+  );
+}
+
+function ConflictSheet({ conflict }: { conflict: ConflictListing['conflicts'][number] }): ReactNode {
+  return (
+    <Sheet title="Conflict">
+      <Facts
+        facts={{
+          When: formatMoment(conflict.at, 'full'),
+          Mapping: conflict.mapping,
+          'Id in the source': conflict.source_id,
+          'Id in the destination': conflict.destination_id,
+          Field: conflict.field,
+          Winner: `The ${conflict.winner}`,
+        }}
+      />
+      <h3 className="subhead">Kept</h3>
+      <Json name="Kept" value={conflict.kept} />
+      <h3 className="subhead">Lost</h3>
+      <Json name="Lost" value={conflict.lost} />
+    </Sheet>
   );
 }
 
@@ -172,11 +195,7 @@ export function Conflicts({ pipeline, tabs }: TabProps): ReactNode {
           </>
         )}
       </Loaded>
-      {opened && (
-        <Sheet title="Conflict">
-          <Json name="Conflict" value={opened} />
-        </Sheet>
-      )}
+      {opened && <ConflictSheet conflict={opened} />}
     </Panel>
   );
 }

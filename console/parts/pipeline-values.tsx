@@ -14,7 +14,7 @@ export function PipelineBadge({ pipeline }: { pipeline: PipelineView }): ReactNo
 
 export function Arrow({ direction }: Pick<PipelineView, 'direction'>): ReactNode {
   return (
-    <span role="img" aria-label={direction} title={direction} className="muted mono arrow">
+    <span role="img" aria-label={direction} title={direction} className="muted arrow">
       {direction === 'two-way' ? '↔' : '→'}
     </span>
   );

@@ -21,9 +21,9 @@ const attemptOf = (line: Line): Attempt => line.details as Attempt;
 
 function Message({ line: { message, details } }: { line: Line }): ReactNode {
   const [isOpen, setOpen] = useState(false);
-  if (details == null && message.length <= FOLDED_CHARS) return <span className="mono">{message}</span>;
+  if (details == null && message.length <= FOLDED_CHARS) return <span className="mono log-line">{message}</span>;
   return (
-    <details onToggle={(event) => setOpen(event.currentTarget.open)}>
+    <details className="log-line" onToggle={(event) => setOpen(event.currentTarget.open)}>
       <summary className="mono">{isOpen ? message : clip(message, FOLDED_CHARS)}</summary>
       {isOpen && details != null && <Json name="Details" value={details} />}
     </details>
@@ -34,6 +34,7 @@ function LogTable({ lines }: { lines: Line[] }): ReactNode {
   return (
     <Table
       label="Log"
+      stacks
       rows={lines}
       keyOf={(line) => line.id}
       empty="The function has logged no such line."
@@ -54,6 +55,7 @@ function RequestTable({ lines }: { lines: Line[] }): ReactNode {
   return (
     <Table
       label="Requests"
+      stacks
       rows={lines}
       keyOf={(line) => line.id}
       empty="The function has sent no such request."
@@ -63,7 +65,7 @@ function RequestTable({ lines }: { lines: Line[] }): ReactNode {
         ['Method', (line) => <span className="mono">{attemptOf(line).method}</span>],
         ['URL', (line) => <span className="mono">{attemptOf(line).url}</span>, 'wide'],
         ['Attempt', (line) => (attemptOf(line).attempt > 1 ? attemptOf(line).attempt : <Nothing>1</Nothing>), 'number'],
-        ['Took', (line) => formatDuration(attemptOf(line).durationMs), 'number'],
+        ['Took', (line) => formatDuration(attemptOf(line).durationMs), 'measure'],
       ]}
     />
   );

@@ -4,16 +4,24 @@ import { useAddresses, useFilter } from '../addresses';
 import { LIVE_MS, REFRESH_MS, useRead, type Call } from '../api/hooks';
 import { path, type Query } from '../api/request';
 import type { RunPageView, RunView } from '../api/types';
-import { capitalize, clip, formatDuration, formatMoment, fullName, plural, sum } from '../format';
+import { capitalize, clip, formatDuration, formatMoment, formatNumber, fullName, plural, sum } from '../format';
 import { AskButton } from '../ui/actions';
 import { SelectFilter } from '../ui/filters';
 import { Loaded, Panel } from '../ui/page';
 import { CursorPager, Table } from '../ui/table';
-import { Badge, ConnectionLink, Count, Nothing, labelOf, useNow } from '../ui/values';
+import { Badge, ConnectionLink, Nothing, labelOf, useNow } from '../ui/values';
 
 export const CHANGES = ['added', 'updated', 'deleted'] as const;
 const MAX_NOTE_CHARS = 300;
 const STATUSES = ['running', 'queued', 'succeeded', 'failed', 'cancelled'];
+
+/** A webhook handler has the name of its sync, so every kind but a sync's run says what it is. */
+export const KIND_NAMES: Partial<Record<RunView['kind'], string>> = {
+  action: 'Action',
+  webhook: 'Webhook handler',
+  'on-event': 'Event handler',
+  connector: 'Connector',
+};
 
 export const stateOf = (run: RunView): string => (run.waiting ? 'waiting' : run.status);
 export const totalOf = (run: RunView, change: (typeof CHANGES)[number]): number =>
@@ -37,16 +45,28 @@ export function CancelRunButton({ run }: { run: RunView }): ReactNode {
   );
 }
 
-function noteOf({ failure, waiting, held, pages }: RunView): ReactNode {
+/** What went wrong or holds the run up, or else what it did. */
+function noteOf(run: RunView): ReactNode {
+  const { kind, failure, waiting, held, pages } = run;
   const heldCount = sum(held.map(({ count }) => count));
-  const note = failure?.message ?? waiting?.reason ?? (heldCount > 0 && `${plural(heldCount, 'deletion')} held`);
-  if (!note) return <Nothing>{plural(pages, 'request')}</Nothing>;
-  const text = capitalize(clip(note, MAX_NOTE_CHARS));
-  return <span title={text}>{text}</span>;
+  const changes = CHANGES.filter((change) => totalOf(run, change) > 0).map(
+    (change) => `${formatNumber(totalOf(run, change))} ${change}`,
+  );
+  const outcome = [heldCount > 0 && `${plural(heldCount, 'deletion')} held`, ...changes].filter(Boolean).join(', ');
+  const note = capitalize(clip(failure?.message ?? waiting?.reason ?? outcome, MAX_NOTE_CHARS));
+  const quiet = kind === 'sync' && run.status === 'succeeded' && 'No changes';
+  const requests = !failure && pages > 0 && plural(pages, 'request');
+  const text = [KIND_NAMES[kind], note || quiet, requests].filter(Boolean).join(' · ');
+  return (
+    <span title={text} className={note ? undefined : 'muted'}>
+      {text}
+    </span>
+  );
 }
 
 /** Runs, newest first. Columns that `query` fixes are left out. */
-export function RunTable({ title, query, tools }: { title?: string; query: Query; tools?: ReactNode }): ReactNode {
+export function RunTable(props: { title?: string; query: Query; tools?: ReactNode; empty?: string }): ReactNode {
+  const { title, query, tools, empty } = props;
   const to = useAddresses();
   const [[status], [cursor]] = [useFilter('status'), useFilter('cursor')];
   const read = useRead<RunPageView>('/v1/runs', {
@@ -69,18 +89,16 @@ export function RunTable({ title, query, tools }: { title?: string; query: Query
           <>
             <Table
               label="Runs"
+              stacks
               rows={runs}
               keyOf={(run) => run.id}
-              empty={status ? 'No run has this status.' : 'Nothing has run yet.'}
+              empty={status ? 'No run has this status.' : (empty ?? 'Nothing has run yet.')}
               columns={[
                 ['Status', (run) => <Badge state={stateOf(run)} />],
                 ['Queued', (run) => <Link to={to.run(run.id)}>{formatMoment(run.queued_at, 'second')}</Link>],
-                !query.name && ['Function', fullName],
+                !query.name && ['Function', (run) => <span className="short">{fullName(run)}</span>],
                 !query.connection_id && ['Connection', (run) => <ConnectionLink owner={run} />],
                 ['Details', noteOf, 'line'],
-                ['Added', (run) => <Count value={totalOf(run, 'added')} />, 'number'],
-                ['Updated', (run) => <Count value={totalOf(run, 'updated')} />, 'number'],
-                ['Deleted', (run) => <Count value={totalOf(run, 'deleted')} />, 'number'],
                 ['Took', (run) => <RunDuration run={run} />, 'number'],
               ]}
             />

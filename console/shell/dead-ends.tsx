@@ -1,9 +1,16 @@
 import type { ReactNode } from 'react';
-import { useRouteError } from 'react-router';
-import { Page, Problem } from '../ui/page';
+import { Link, useRouteError } from 'react-router';
+import { useAddresses } from '../addresses';
+import { Empty, Page, Problem } from '../ui/page';
 
 export function NotFound(): ReactNode {
-  return <Page title="Page not found" summary="The console has no page at this address." />;
+  return (
+    <Page title="Page not found">
+      <Empty>
+        The console has no page at this address. <Link to={useAddresses().page('')}>Go to the overview</Link>
+      </Empty>
+    </Page>
+  );
 }
 
 export function Crashed(): ReactNode {

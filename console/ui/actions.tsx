@@ -11,7 +11,7 @@ export type Values = Record<string, string>;
 /** For a change that loses nothing, and so is made without asking. */
 export function ActionButton(props: { change: Change; tone?: Tone; children: string }): ReactNode {
   const { mutate, isPending } = useChange(props.change);
-  const act = (): void => mutate(undefined, { onError: (error) => announce(error.message) });
+  const act = (): void => mutate(undefined, { onError: (error) => announce(error.message, true) });
   return (
     <button className={props.tone} aria-disabled={isPending} onClick={isPending ? undefined : act}>
       {props.children}

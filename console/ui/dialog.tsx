@@ -1,5 +1,5 @@
 import { useId, useLayoutEffect, useRef, type ReactNode } from 'react';
-import { Link, useNavigate } from 'react-router';
+import { Link, useLocation, useNavigate } from 'react-router';
 import { useAddressWith } from '../addresses';
 
 interface DialogProps {
@@ -40,7 +40,8 @@ export function Dialog({ title, sheet, onClose, children }: DialogProps): ReactN
 export function Sheet({ title, children }: { title: string; children: ReactNode }): ReactNode {
   const navigate = useNavigate();
   const addressWith = useAddressWith();
-  const close = (): void => void navigate(addressWith({ open: undefined }), { preventScrollReset: true });
+  const { state } = useLocation();
+  const close = (): void => void navigate(addressWith({ open: undefined }), { state, preventScrollReset: true });
   return (
     <Dialog sheet title={title} onClose={close}>
       {children}
@@ -48,9 +49,10 @@ export function Sheet({ title, children }: { title: string; children: ReactNode 
   );
 }
 
+/** The history's state goes along, since it holds the list's way back to earlier pages. */
 export function SheetLink({ id, children }: { id: string; children: ReactNode }): ReactNode {
   return (
-    <Link to={useAddressWith()({ open: id })} preventScrollReset>
+    <Link to={useAddressWith()({ open: id })} state={useLocation().state} preventScrollReset>
       {children}
     </Link>
   );

@@ -6,8 +6,11 @@ import { Empty } from './page';
 
 const PAGE_SIZE = 50;
 
-/** `wide` takes the spare room and wraps, `line` takes it and is cut off, and `action` has no visible heading. */
-type Kind = 'wide' | 'line' | 'number' | 'action';
+/**
+ * `wide` takes the spare room and wraps, `line` takes it and is cut off, `measure` is a `number` whose unit makes it
+ * clear without its heading, and `action` has no visible heading.
+ */
+type Kind = 'wide' | 'line' | 'number' | 'measure' | 'action';
 export type Column<Row> = [heading: string, cell: (row: Row) => ReactNode, kind?: Kind];
 
 interface TableProps<Row> {
@@ -16,7 +19,7 @@ interface TableProps<Row> {
   keyOf(row: Row): string | number;
   columns: (Column<Row> | false)[];
   empty: ReactNode;
-  /** On a phone, gives the `line` column a line of its own, in place of scrolling to it. */
+  /** On a phone, wraps each row and leaves out its `number` columns, in place of scrolling sideways. */
   stacks?: boolean;
 }
 
@@ -70,11 +73,17 @@ export function NumberPager({ total, size }: { total: number; size?: number }): 
   const addressWith = useAddressWith();
   if (total <= limit && page === 0) return null;
   const [first, last] = [page * limit + 1, (page + 1) * limit].map((place) => Math.min(place, total));
+  // A shared address can name a page that is no longer there.
+  const lastPage = Math.max(0, Math.ceil(total / limit) - 1);
+  const pageAt = (wanted: number): string => addressWith({ page: Math.min(wanted, lastPage) || undefined });
+  const shown = page > lastPage ? 'None' : `${formatNumber(first)}–${formatNumber(last)}`;
   return (
     <div className="pager">
-      <span>{`${formatNumber(first)}–${formatNumber(last)} of ${formatNumber(total)}`}</span>
-      <Step to={page > 0 && addressWith({ page: page - 1 || undefined })}>Previous</Step>
-      <Step to={last < total && addressWith({ page: page + 1 })}>Next</Step>
+      <span>{`${shown} of ${formatNumber(total)}`}</span>
+      <Step to={page > 0 && pageAt(0)}>First</Step>
+      <Step to={page > 0 && pageAt(page - 1)}>Previous</Step>
+      <Step to={page < lastPage && pageAt(page + 1)}>Next</Step>
+      <Step to={page !== lastPage && pageAt(lastPage)}>Last</Step>
     </div>
   );
 }

@@ -1,10 +1,9 @@
 /** How each kind of value looks, wherever it appears. */
-import { useEffect, useMemo, useState, type ReactNode } from 'react';
+import { useEffect, useMemo, useRef, useState, type ReactNode } from 'react';
 import { Link } from 'react-router';
 import { useAddresses } from '../addresses';
 import type { Owner } from '../api/request';
-import { capitalize, clip, formatMoment, formatNumber, formatRoughly } from '../format';
-import { announce } from './announcer';
+import { capitalize, clip, formatMoment, formatNumber, formatRoughly, formatWait } from '../format';
 
 /** Laying out megabytes of text would freeze the page. */
 const MAX_JSON_CHARS = 50_000;
@@ -45,7 +44,7 @@ export function Time({ at, never }: { at: string | null | undefined; never?: str
   const now = useNow(1000);
   if (!at) return <Nothing>{never}</Nothing>;
   const ago = now - Date.parse(at);
-  const span = formatRoughly(Math.abs(ago));
+  const span = ago > 0 ? formatRoughly(ago) : formatWait(-ago);
   return (
     <time dateTime={at} title={formatMoment(at, 'full')}>
       {Math.abs(ago) < 2000 ? 'just now' : ago > 0 ? `${span} ago` : `in ${span}`}
@@ -81,33 +80,38 @@ export function Json({ value, name }: { value: unknown; name: string }): ReactNo
   const text = useMemo(() => JSON.stringify(value, null, 2) ?? 'null', [value]);
   return (
     <>
-      <pre role="group" aria-label={name} tabIndex={0}>
-        {clip(text, MAX_JSON_CHARS)}
-      </pre>
       {text.length > MAX_JSON_CHARS && (
-        <div className="pager">
+        <div className="pager above">
           <span>{`The first ${formatNumber(MAX_JSON_CHARS)} of ${formatNumber(text.length)} characters.`}</span>
           <button onClick={() => download(`${name.toLowerCase()}.json`, [text])}>Download all</button>
         </div>
       )}
+      <pre role="group" aria-label={name} tabIndex={0}>
+        {clip(text, MAX_JSON_CHARS)}
+      </pre>
     </>
   );
 }
 
+/** It reports on its own button, since a dialog covers the page's announcements. */
 export function Copyable({ text }: { text: string }): ReactNode {
+  const [outcome, setOutcome] = useState<string>();
+  const code = useRef<HTMLElement>(null);
   async function copy(): Promise<void> {
     try {
       await navigator.clipboard.writeText(text);
-      announce('Copied.');
+      setOutcome('Copied');
     } catch {
-      announce('The browser does not allow copying here; select the text instead.');
+      // There is no clipboard on a page that came by plain HTTP from another machine.
+      getSelection()?.selectAllChildren(code.current!);
+      setOutcome('Selected: copy it');
     }
   }
   return (
     <span className="copyable">
-      <code>{text}</code>
-      <button type="button" onClick={() => void copy()}>
-        Copy
+      <code ref={code}>{text}</code>
+      <button type="button" aria-live="polite" onClick={() => void copy()} onBlur={() => setOutcome(undefined)}>
+        {outcome ?? 'Copy'}
       </button>
     </span>
   );

@@ -61,6 +61,9 @@ test('creates an integration, connects an account, syncs it with its secret mask
   await link(page, connectionId).click();
   await button(page, 'Reconnect').click();
   expect(await link(page, 'Open the link').getAttribute('href')).toContain('/connect?session_token=');
+  await page.context().grantPermissions(['clipboard-write']);
+  await button(page, 'Copy').click();
+  await button(page.getByRole('dialog'), 'Copied').waitFor();
   await page.keyboard.press('Escape');
   const remaining = async () => (await world.stack.call('GET', '/connections?integrationId=vault')).total;
   await confirm(page, 'Delete', 'Cancel');
@@ -180,6 +183,10 @@ test('pages, filters, finds, follows and exports records', async () => {
   await link(page, 'Next').click();
   await link(page, 'i0').waitFor();
   expect(await page.getByRole('row').count()).toBe(11);
+  await link(page, 'i0').click();
+  await button(page, 'Close').click();
+  await page.getByRole('dialog').waitFor({ state: 'detached' });
+  expect(await link(page, 'Previous').count()).toBe(1);
 
   await page.getByLabel('Follow live').click();
   await link(page, 'i59').waitFor();
@@ -268,6 +275,25 @@ test('finds a connection by keyboard alone, on a narrow screen', async () => {
     await page.getByRole('table', { name }).waitFor();
     await expectAccessible(page);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
+  }
+});
+
+test("searches the syncs by customer, and shows a run's whole row beside a long id", async () => {
+  const id = '7f3c9a2e-5b1d-4e8a-9c6f-2d4b8a1e7c3f';
+  await (
+    await world.connect(id, () => ({ items: items(2) }))
+  )();
+  const page = await world.open('/syncs?search=7F3C9A&page=7');
+  await seeText(page, 'None of 1');
+  await link(page, 'Last').click();
+  await row(page, id).waitFor();
+  expect(await page.getByRole('row').count()).toBe(2);
+
+  await link(page, 'Runs').click();
+  await seeText(row(page, id), '2 added · 1 request');
+  for (const width of [1280, 390]) {
+    await page.setViewportSize({ width, height: 800 });
+    expect(await page.evaluate('document.querySelector("table").offsetWidth')).toBeLessThan(width > 860 ? 1024 : width);
   }
 });
 

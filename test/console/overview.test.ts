@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { nextTime, parseFrequency } from '../../common/frequency';
 import { functionManifestSchema } from '../../common/manifest';
+import { formatWait } from '../../console/format';
 import type { Store } from '../../store';
 import { judge, type SyncFacts } from '../../store/health';
 import { DIALECTS, createSync, range, remove, save, useStores } from '../store/harness';
@@ -56,6 +57,10 @@ test('a sync on a cron schedule is late exactly when it has missed a time by mor
   });
 });
 
+test('a wait of an hour or more is given with its minutes', () => {
+  expect([59.5, 60.5, 119.5].map((minutes) => formatWait(minutes * MINUTE))).toEqual(['59 min', '1 h', '1 h 59 min']);
+});
+
 const stores = useStores();
 
 async function deploy(store: Store, syncs: Awaited<ReturnType<typeof createSync>>[]) {
@@ -104,6 +109,10 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     expect(counts).toEqual({ failing: 1, held: 2, rate_limited: 1, late: 0, running: 0, current: 0, paused: 1 });
     const second = await store.overview.readHealth({ ...query, healths: ['held'], offset: 1 });
     expect(second).toMatchObject({ total: 2, syncs: [{ ref: held.syncRef, held: 38 }] });
+    const endUser = { id: 'u', display_name: 'Acme Ltd', email: null, tags: null, organization: null };
+    await store.connections.updateConnection(limited.connectionRef, { endUser });
+    const searched = await store.overview.readHealth({ ...query, search: 'ACME' });
+    expect(searched).toMatchObject({ total: 1, counts: { held: 0 }, syncs: [{ ref: limited.syncRef }] });
     expect((await store.overview.countByIntegration(dev)).map(({ records }) => records).sort()).toEqual([
       0, 0, 3, 40, 40,
     ]);

@@ -1,5 +1,5 @@
 import { connectSqlite, pipelineApi, sqlConnectors } from '../pipelines/stack-support';
-import { button, expectAccessible, link, row, seeFact, seeText, useConsole } from './harness';
+import { button, confirm, expectAccessible, link, row, seeFact, seeText, useConsole } from './harness';
 
 const world = useConsole();
 
@@ -7,14 +7,14 @@ const PIPELINE = `import { createPipeline } from 'syncline';
 
 export default createPipeline({
   source: { integration: 'shop' },
-  destination: { integration: 'warehouse' },
+  destination: { integration: 'warehouse', deletes: true, maxDeletes: 1 },
   direction: 'two-way',
   frequency: 'every hour',
   entities: [{ from: 'products', to: 'stock', fields: { title: 'label' } }],
 });
 `;
 
-test('retries a dead letter, and shows a conflict, the mapping and both schemas', async () => {
+test('retries a dead letter, shows a conflict, the mapping and both schemas, and approves held deletions', async () => {
   const { stack } = world;
   await stack.deploy({ ...sqlConnectors('shop', 'warehouse'), 'pipelines/catalogue.ts': PIPELINE });
   const shop = await connectSqlite(
@@ -55,6 +55,10 @@ test('retries a dead letter, and shows a conflict, the mapping and both schemas'
   await link(page, 'Conflicts').click();
   await row(page, /title\s*Source\s*"Desk lamp"\s*"Floor lamp"/).waitFor();
 
+  await row(page, 'Desk lamp').getByRole('link').click();
+  await seeText(page.getByRole('group', { name: 'Lost' }), 'Floor lamp');
+  await page.keyboard.press('Escape');
+
   await link(page, 'Mapping').click();
   await row(page, /title.*label\s*The source wins/).waitFor();
   await expectAccessible(page);
@@ -64,5 +68,16 @@ test('retries a dead letter, and shows a conflict, the mapping and both schemas'
   await expectAccessible(page);
   await link(page.getByRole('navigation', { name: 'Pages' }), 'Pipelines').click();
   await row(page, /Current\s*catalogue/).waitFor();
+
+  shop.exec("insert into products (title) values ('Desk'); delete from products where id < 3");
+  await pipeline.cycle({ resync: true });
+  await link(page, 'Held deletions').click();
+  await link(row(page, '2 deletions held'), 'catalogue').click();
+  await page.getByRole('table', { name: 'Unwritten changes' }).waitFor();
+  expect(labels()).toHaveLength(3);
+  await confirm(page, 'Approve deletion', 'Delete the records');
+  await seeText(page, 'No deletion is held.');
+  await pipeline.until('the cycle', ({ pending }) => !pending);
+  expect(labels()).toEqual(['Desk']);
   for (const database of [shop, warehouse]) database.close();
 });
