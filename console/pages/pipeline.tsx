@@ -35,6 +35,11 @@ function HeldNotice({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
   if (count === 0) return null;
   return (
     <Notice tone="held" title={`${plural(count, 'deletion')} held`}>
+      {held_reads.length === 0 && (
+        <p>
+          One cycle would delete more than <code>maxDeletes</code> allows.
+        </p>
+      )}
       {held_reads.map((hold) => (
         <p key={hold.id}>{capitalize(hold.reason)}</p>
       ))}

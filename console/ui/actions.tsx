@@ -42,7 +42,7 @@ export function Form({ submit, tone = 'primary', change, onClose, children }: Fo
       <Problem error={error} />
       <div className="row form-buttons">
         {onClose && (
-          <button type="button" onClick={onClose}>
+          <button type="button" className="cancel" onClick={onClose}>
             Cancel
           </button>
         )}

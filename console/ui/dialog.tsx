@@ -17,6 +17,8 @@ export function Dialog({ title, sheet, onClose, children }: DialogProps): ReactN
   useLayoutEffect(() => {
     const dialog = ref.current!;
     dialog.showModal();
+    // Enter in a field submits its form, so a second press of the key that opened this would be taken for consent.
+    dialog.querySelector<HTMLElement>('form:valid:has(.solid.danger) .cancel')?.focus();
     // Closing, unlike removal, gives the focus back.
     return () => dialog.close();
   }, []);

@@ -94,12 +94,13 @@ export function Loaded<Answer>(props: {
   children(answer: Answer): ReactNode;
 }): ReactNode {
   const { data, error } = props.read;
-  if (data === undefined) {
-    const standIn = error ? <Problem error={error} /> : <p className="empty loading">Loading…</p>;
-    return props.page ? <Page title={props.page}>{standIn}</Page> : standIn;
-  }
   // The shell has a notice for a server that is down.
   const isDown = error !== null && 'status' in error && error.status === 0;
+  if (data === undefined) {
+    const failure = isDown ? <Empty>The server has not answered yet.</Empty> : <Problem error={error} />;
+    const standIn = error ? failure : <p className="empty loading">Loading…</p>;
+    return props.page ? <Page title={props.page}>{standIn}</Page> : standIn;
+  }
   return (
     <>
       {!isDown && <Problem error={error} />}

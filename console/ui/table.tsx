@@ -54,10 +54,17 @@ export function Table<Row>({ label, rows, keyOf, empty, ...props }: TableProps<R
   );
 }
 
+/** It stays the same element where it leads nowhere, so that it keeps the focus at the end of a list. */
 function Step({ to, state, children }: { to: string | false; state?: unknown; children: string }): ReactNode {
-  if (to === false) return <button disabled>{children}</button>;
   return (
-    <Link className="button" to={to} state={state} preventScrollReset>
+    <Link
+      className="button"
+      to={to || {}}
+      state={state}
+      aria-disabled={to === false}
+      onClick={(event) => to === false && event.preventDefault()}
+      preventScrollReset
+    >
       {children}
     </Link>
   );

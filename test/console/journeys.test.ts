@@ -167,7 +167,9 @@ test('starts, reschedules, cancels, resyncs and pauses a sync whose connection i
   await expectAccessible(page);
 
   world.serve(id, () => ({ items: items(3) }));
-  await confirm(page, 'Full resync', 'Resync');
+  await button(page, 'Full resync').press('Enter');
+  expect(await page.locator('dialog :focus').innerText()).toBe('Cancel');
+  await button(page, 'Resync').click();
   await seeText(page.getByRole('status', { name: 'Status of the run' }), 'Succeeded');
   await link(page, 'items').click();
   await confirm(page, 'Pause', 'Pause the sync');
@@ -182,11 +184,12 @@ test('pages, filters, finds, follows and exports records', async () => {
   await link(page, 'i59').waitFor();
   await link(page, 'Next').click();
   await link(page, 'i0').waitFor();
+  expect(await page.locator(':focus').innerText()).toBe('Next');
   expect(await page.getByRole('row').count()).toBe(11);
   await link(page, 'i0').click();
   await button(page, 'Close').click();
   await page.getByRole('dialog').waitFor({ state: 'detached' });
-  expect(await link(page, 'Previous').count()).toBe(1);
+  expect(await link(page, 'Previous').isEnabled()).toBe(true);
 
   await page.getByLabel('Follow live').click();
   await link(page, 'i59').waitFor();
