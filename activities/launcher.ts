@@ -70,6 +70,7 @@ export class Launcher {
     const input = isConnector ? await inputOfEntityRun(store, run, claim.input) : claim.input;
     const prepared = await this.prepare({ ...run, runId: run.id, input, callPrefix, connection, secrets });
     secrets.collect([connection.credentials, connection.config, connection.integration.credentials]);
+    const notedUntil = journalLength > 0 ? await this.lastRequestTime(run.id) : undefined;
     const session: Session = new Session({
       store,
       claim,
@@ -82,10 +83,16 @@ export class Launcher {
         written: { count: claim.appliedWrites, digest: claim.writesDigest },
         journal: storedJournal(store, run.id, token, () => sessions.holds(session) && !sessions.draining),
         journalLength,
+        notedUntil,
       },
     });
     sessions.add(session);
     return session;
+  }
+
+  private async lastRequestTime(runId: string): Promise<number | undefined> {
+    const { lines } = await this.parts.store.logs.list(runId, { sources: ['request'], order: 'desc', limit: 1 });
+    return lines[0]?.at;
   }
 
   private async redact(writes: Write[], secrets: Secrets, { ref, environment }: Connection): Promise<Write[]> {

@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SynclineError } from '../common/errors';
+import type { LogLine } from '../common/writes';
 import type { WireResult } from '../providers/wire';
 import type { Execution } from './execution';
 import type { CallContext } from './host';
@@ -25,6 +26,8 @@ interface OpenCall {
   /** Ends the call's waits. A request that is on the network is left to finish, so that its answer is kept. */
   waits: AbortController;
   wait?: Wait;
+  /** They are journaled with the answer, so that the log loses none with its worker. */
+  notes: LogLine[];
 }
 
 function toAnswer(name: CallEvent['name'], value: unknown): Answer {
@@ -109,7 +112,7 @@ export class Attempt implements Tenant {
     } else if (event.type === 'cancel') {
       this.calls.get(event.index)?.waits.abort();
     } else {
-      const call = { event, waits: new AbortController() };
+      const call = { event, waits: new AbortController(), notes: [] };
       setMaxListeners(0, call.waits.signal);
       this.calls.set(event.index, call);
       if (this.live) this.launch(call);
@@ -132,6 +135,7 @@ export class Attempt implements Tenant {
 
   private async replay(): Promise<void> {
     const { journal, gate } = this.execution.options;
+    const { notedUntil } = this.execution;
     for await (const entry of readEntries(journal, 'answer')) {
       if (entry.kind !== 'answer') continue;
       await gate?.();
@@ -144,6 +148,7 @@ export class Attempt implements Tenant {
           reason: `it made ${made} where call ${entry.index + 1} (${entry.name}) had been`,
         });
       }
+      for (const line of entry.notes ?? []) if (line.at > notedUntil) this.execution.note(line);
       this.deliver(entry);
     }
     if (this.over) return;
@@ -201,7 +206,7 @@ export class Attempt implements Tenant {
       if (!(error instanceof SynclineError) || error.status >= 500) throw error;
       answer = { error: { code: error.code, message: error.message } };
     }
-    const entry = { kind: 'answer', index, name, fingerprint, answer } as const;
+    const entry = { kind: 'answer', index, name, fingerprint, answer, notes: call.notes } as const;
     // The function works while the entry is written. Its next call and its writes wait for that, so nothing shows.
     const recorded = this.execution.record(entry);
     this.deliver(entry);
@@ -213,7 +218,12 @@ export class Attempt implements Tenant {
     return {
       signal,
       index: call.event.index,
-      note: (line) => options.onNote?.({ at: Date.now(), ...line }),
+      note: (text) => {
+        // No two share a time, so the last one in the log tells exactly which are missing.
+        const line = { at: Math.max(Date.now(), this.execution.notedUntil + 1), ...text };
+        call.notes.push(line);
+        this.execution.note(line);
+      },
       wait: async (until, reason) => {
         call.wait = { until, reason };
         options.onWait?.();

@@ -46,6 +46,8 @@ export interface ExecutionOptions {
   /** Holds the function back, before a call or an answer, until it resolves. */
   gate?(): Promise<void> | undefined;
   onNote?(line: LogLine): void;
+  /** The time of the last note of a call that is already safe. A replay passes the later ones to `onNote` again. */
+  notedUntil?: number;
   /** A call has begun to wait. */
   onWait?(): void;
   /** Only with `invocation.measure`. */
@@ -66,6 +68,8 @@ export class Execution {
   readonly done: Promise<Ending>;
   /** Requests answered so far, replayed ones included. */
   pages = 0;
+  /** The time of the latest note of a call. */
+  notedUntil: number;
   private readonly stopping = new AbortController();
   readonly signal: AbortSignal = this.stopping.signal;
   private readonly writer: JournalWriter;
@@ -79,6 +83,7 @@ export class Execution {
     setMaxListeners(0, this.signal);
     this.writer = new JournalWriter(options.journal, options.journalLength ?? 0);
     this.written = options.written ?? { count: 0, digest: '' };
+    this.notedUntil = options.notedUntil ?? 0;
     this.done = new Promise((resolve) => this.signal.addEventListener('abort', () => resolve(this.ending!)));
     this.run().catch((error: unknown) => this.fault(error));
   }
@@ -130,6 +135,12 @@ export class Execution {
     this.written = { count: this.written.count + 1, digest };
     this.options.onWrite(write, digest);
     if (write.kind === 'end') this.finish({ kind: 'ended', outcome: write.outcome });
+  }
+
+  /** @internal */
+  note(line: LogLine): void {
+    this.notedUntil = Math.max(this.notedUntil, line.at);
+    this.options.onNote?.(line);
   }
 
   /** @internal All that must have happened before a call goes out. */

@@ -1,4 +1,4 @@
-import type { JournalRow } from '../common/writes';
+import type { JournalRow, LogLine } from '../common/writes';
 import type { Answer, ClockReads, StartState } from './protocol';
 
 /** Where one execution's journal is kept. */
@@ -24,7 +24,7 @@ export class MemoryJournal implements Journal {
 export type Entry =
   | { kind: 'start'; seed: string; state: StartState }
   | { kind: 'clock'; reads: ClockReads }
-  | { kind: 'answer'; index: number; name: string; fingerprint: string; answer: Answer };
+  | { kind: 'answer'; index: number; name: string; fingerprint: string; answer: Answer; notes?: LogLine[] };
 
 /** A row's data: the length of a JSON header (4 bytes, big-endian), the header, then a response's body if it has one. */
 function encode(entry: Entry): Uint8Array {

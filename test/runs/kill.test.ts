@@ -67,6 +67,9 @@ async function expectWhole({ stack }, account, runId, name) {
     counts: { Item: { added: 100_000, updated: 0, deleted: 0 } },
   });
   expect(run.resumptions).toBeGreaterThan(0);
+  const logged = (await readLog(stack, runId, 'source=request')).map(({ message }) => message.split(' ')[1]);
+  expect(new Set(logged).size).toBe(PAGES);
+  expect(logged.length).toBeLessThanOrEqual(account.source.requests.length);
   expect((await account.status(name)).recordCount).toEqual({ Item: 100_000 });
   const records = await account.records();
   expect([records.length, new Set(records.map(({ id }) => id)).size]).toEqual([100_000, 100_000]);
