@@ -3,9 +3,13 @@ import { z } from 'zod';
 import type { SyncStatus, SynclineClient } from '../client';
 import { SYNC_STATUSES } from '../client/status';
 import { toTimestamp } from '../client/views';
+import { clip } from '../common/text';
+import type { RunFailure } from '../common/writes';
 import type { Hold } from '../store/record-types';
 import type { Run } from '../store/run-types';
 import { jsonObject, timestamp } from './schemas';
+
+const MAX_RESPONSE_CHARS = 2000;
 
 export const runKind = z.enum(['sync', 'webhook', 'action', 'on-event', 'connector']);
 export const runStatus = z.enum(['queued', 'running', 'succeeded', 'failed', 'cancelled']);
@@ -18,6 +22,7 @@ const failure = z.object({
   name: z.string().optional(),
   place: z.string().optional().describe("file:line in the function's source."),
   status: z.number().optional().describe('The HTTP status that the provider answered with.'),
+  response: z.string().optional().describe(`The first ${MAX_RESPONSE_CHARS} characters of that answer's body.`),
   payload: z.unknown().optional(),
 });
 
@@ -73,12 +78,17 @@ export const syncViewSchema = z.object({
 });
 export type SyncView = z.output<typeof syncViewSchema>;
 
+function failureView({ upstream, ...failure }: RunFailure): RunView['failure'] {
+  if (!upstream?.body) return failure;
+  const text = typeof upstream.body === 'string' ? upstream.body : JSON.stringify(upstream.body);
+  return { ...failure, response: clip(text, MAX_RESPONSE_CHARS) };
+}
+
 export function runView(
   client: SynclineClient,
   run: Run,
   owner: { integrationKey: string; connectionId: string },
 ): RunView {
-  const { upstream: _upstream, ...failure } = run.failure ?? {};
   return {
     id: run.id,
     kind: run.kind,
@@ -98,7 +108,7 @@ export function runView(
     waiting: run.waiting ? { until: toTimestamp(run.waiting.until), reason: run.waiting.reason } : null,
     incremental: run.incremental,
     checkpoints: run.checkpoints,
-    failure: run.failure ? (failure as RunView['failure']) : null,
+    failure: run.failure ? failureView(run.failure) : null,
     workflow_id: run.workflowId,
     link: client.runs.linkTo(run),
   };

@@ -14,13 +14,18 @@ import { Badge, Json, TemporalLink, Time } from '../ui/values';
 const MAX_MESSAGE_CHARS = 10_000;
 
 function Failure({ failure }: { failure: NonNullable<RunView['failure']> }): ReactNode {
-  const { name, kind, message, place, status, payload } = failure;
+  const { name, kind, message, place, status, response, payload } = failure;
   return (
     <Notice tone="bad" title={name ?? 'The run failed'}>
       <pre className="message" role="group" aria-label="Message" tabIndex={0}>
         {clip(message, MAX_MESSAGE_CHARS)}
       </pre>
       <Facts facts={{ Where: place && <code>{place}</code>, 'HTTP status': status, Kind: <code>{kind}</code> }} />
+      {response && (
+        <pre className="message" role="group" aria-label="The provider's answer" tabIndex={0}>
+          {`The provider answered: ${response}`}
+        </pre>
+      )}
       {payload != null && <Json name="Payload" value={payload} />}
     </Notice>
   );
@@ -93,7 +98,7 @@ function Run({ run }: { run: RunView }): ReactNode {
           figures
           facts={{
             Duration: <RunDuration run={run} />,
-            Requests: formatNumber(run.pages),
+            'Requests done': formatNumber(run.pages),
             ...Object.fromEntries(changes),
             Resumptions: run.resumptions,
           }}

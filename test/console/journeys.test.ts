@@ -123,6 +123,13 @@ test('leads from the overview to the line on which a run failed', async () => {
   await expectAccessible(page);
 });
 
+test("shows the provider's explanation of a refused request, as text", async () => {
+  const run = await world.connect('refused', () => reply(403, { error: 'Your <b>trial</b> has ended' }));
+  const page = await world.open(`/runs/${(await run()).id}`);
+  await seeText(page, 'The provider answered: {"error":"Your <b>trial</b> has ended"}');
+  await expectAccessible(page);
+});
+
 test('approves one held sweep and discards another, asking first', async () => {
   for (const connectionId of ['shrunk', 'glitch']) {
     const run = await world.connect(connectionId, () => ({ items: items(50) }));

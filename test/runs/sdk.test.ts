@@ -48,6 +48,7 @@ const fixture = useStack(
     'vault/syncs/leaky.ts':
       sync(`await nango.log('Token ' + (await nango.getToken()).apiKey, await nango.getConnection());
     await nango.get({ ...base, endpoint: '/' }).catch((error) => { throw new Error('Refused: ' + error.response.data.echo); });`),
+    'vault/syncs/refused.ts': sync(`await nango.get({ ...base, endpoint: '/' });`),
   },
 );
 
@@ -150,6 +151,7 @@ test("a connection's secret is masked in what a function logs and throws", async
   const account = await fixture.account(({ headers }) => reply(400, { echo: headers.authorization }), connection);
   const run = await account.run('leaky');
   expect(run.failure.message).toBe('Refused: Bearer [secret]');
+  expect((await account.run('refused')).failure.response).toBe('{"echo":"Bearer [secret]"}');
   const log = await readLog(stack, run.id);
   expect(log[0]).toMatchObject({ message: 'Token [secret]', details: { connection_id: account.id } });
   expect(JSON.stringify(log) + stack.output()).not.toContain(TOKEN);
