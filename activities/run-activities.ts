@@ -1,6 +1,6 @@
 import { Context } from '@temporalio/activity';
 import type { SynclineClient } from '../client';
-import { SynclineError } from '../common/errors';
+import { messageOf, SynclineError } from '../common/errors';
 import { isObserved, publish } from '../common/events';
 import type { Settings } from '../common/settings';
 import type { RunEnd } from '../store/run-end';
@@ -140,7 +140,10 @@ export function createRunActivities(parts: FetchParts & { settings: Settings; cl
         if (!end) return undefined;
         run = await store.runs.finishRun(runId, end);
       }
-      await store.journal.drop(runId);
+      // A long run's journal takes a while to remove, and nothing needs to wait for that.
+      store.journal.drop(runId).catch((error: unknown) => {
+        logger.warn({ runId, reason: messageOf(error) }, 'Upkeep will remove the journal');
+      });
       // Deleting a connection takes its runs along.
       if (!run) return { status: 'cancelled', result: { runId, pages: 0, ...totalOf({}), held: 0 } };
       const finished = toFinished(run);

@@ -1,12 +1,17 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseSettings } from '../common/settings';
+import { openStore } from '../store';
+import { sqliteFileOf } from '../store/sqlite';
 import { startStack, type Stack, type StackOptions } from '../test/support/stack';
+import { waitFor } from '../test/support/wait';
 import type { LoopJob, LoopResult } from './baseline/loop';
 import { check } from './case';
 import { startHelper } from './helper-process';
 import { PAGE_RECORDS, type Scan } from './item';
 
 const RUN_TIMEOUT_MS = 30 * 60_000;
+const EMPTY_JOURNAL_BYTES = 2 ** 20;
 
 export const syncSource = (options: string): string => `import { createSync } from 'syncline';
 import { itemSchema } from '../../item.js';
@@ -47,6 +52,10 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
   const [source, loop] = await Promise.all([startHelper('source.ts'), startHelper('baseline/loop.ts')]);
   const stack = await startStack(options);
   const sourceUrl = source.greeting;
+  const store = await openStore(parseSettings(stack.env), { threads: false });
+  const isJournalGone = async (): Promise<boolean> =>
+    (await store.journal.listRunIds()).length === 0 &&
+    (!!stack.postgres || statSync(sqliteFileOf(stack.home, 'journal')).size < EMPTY_JOURNAL_BYTES);
   let names = 0;
   const rig: Rig = {
     stack,
@@ -69,6 +78,8 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
       check('the run', run.failure?.message ?? run.status, 'succeeded');
       const { added, updated, deleted } = run.counts.Item;
       check('its changes', added + updated + deleted, changes);
+      // It is removed after the run has finished, which must not slow down whatever is measured next.
+      await waitFor("the run's journal to go", isJournalGone);
       return ms;
     },
     async load(scan, name = 'load') {
@@ -98,6 +109,7 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
   } finally {
     source.stop();
     loop.stop();
+    await store.close();
     await stack.stop();
   }
 }

@@ -12,7 +12,7 @@ const keyOf = ({ connectionRef, variant, model, cursor, limit, actions, modified
 
 /**
  * Pages of feeds. While a reader works on a large page the next is made, and it is given out only if its dataset has
- * not changed since: every answer is the one that the store would give at that moment.
+ * not changed since: every answer is the one that the store would give at some moment of its request.
  */
 export class FeedPages {
   private readonly ahead = new Map<string, { page: Promise<FeedJson | undefined>; expiry: NodeJS.Timeout }>();
@@ -20,8 +20,9 @@ export class FeedPages {
   constructor(private readonly records: Pick<Store['records'], 'readFeedJson' | 'getFeedState'>) {}
 
   async read(query: FeedQuery): Promise<Uint8Array> {
-    const prepared = await this.take(keyOf(query));
-    const isCurrent = prepared && prepared.state === (await this.records.getFeedState(query));
+    const ahead = this.take(keyOf(query));
+    const [prepared, state] = ahead ? await Promise.all([ahead, this.records.getFeedState(query)]) : [];
+    const isCurrent = prepared && prepared.state === state;
     const page = isCurrent ? prepared : await this.records.readFeedJson(query);
     // A dataset that is being written to would spoil the next page as well.
     if (!prepared || isCurrent) this.prepareNext(query, page);

@@ -60,9 +60,6 @@ export const disk: Case = () =>
         .reduce((sum, file) => sum + statSync(join(home, file)).size, 0) / 1e6;
     const [warmUp, scan] = [{ pages: 200 }, { pages: 1000 }];
     await rig.load(scan, 'scan');
-    // A run shows as finished a moment before its workflow has dropped the journal.
-    const { runs } = await rig.stack.call('GET', '/v1/runs?limit=1');
-    await rig.stack.temporal.workflow.getHandle(runs[0].workflow_id).result();
     const sample = Array.from({ length: 5000 }, (_, seed) => JSON.stringify(makeItem('000000-00', seed, '000000')));
     const payloads = ((sample.join('').length / sample.length) * (recordsOf(warmUp) + recordsOf(scan))) / 1e6;
     return [compare("Disk after a run, beside the payloads' JSON", [[megabytes(), payloads]], 'MB', { atMost: 1.6 })];
