@@ -1,8 +1,9 @@
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseSettings } from '../common/settings';
-import { openStore } from '../store';
-import { sqliteFileOf } from '../store/sqlite';
+import { connect as connectStore } from '../store/connect';
+import { listRunIds } from '../store/journal';
+import { hasLongLog } from '../store/sqlite';
 import { startStack, type Stack, type StackOptions } from '../test/support/stack';
 import { waitFor } from '../test/support/wait';
 import type { LoopJob, LoopResult } from './baseline/loop';
@@ -11,7 +12,6 @@ import { startHelper } from './helper-process';
 import { PAGE_RECORDS, type Scan } from './item';
 
 const RUN_TIMEOUT_MS = 30 * 60_000;
-const EMPTY_JOURNAL_BYTES = 2 ** 20;
 
 export const syncSource = (options: string): string => `import { createSync } from 'syncline';
 import { itemSchema } from '../../item.js';
@@ -52,10 +52,8 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
   const [source, loop] = await Promise.all([startHelper('source.ts'), startHelper('baseline/loop.ts')]);
   const stack = await startStack(options);
   const sourceUrl = source.greeting;
-  const store = await openStore(parseSettings(stack.env), { threads: false });
-  const isJournalGone = async (): Promise<boolean> =>
-    (await store.journal.listRunIds()).length === 0 &&
-    (!!stack.postgres || statSync(sqliteFileOf(stack.home, 'journal')).size < EMPTY_JOURNAL_BYTES);
+  const journal = connectStore(parseSettings(stack.env), 'journal');
+  const isJournalGone = async (): Promise<boolean> => (await listRunIds(journal)).length === 0 && !hasLongLog(journal);
   let names = 0;
   const rig: Rig = {
     stack,
@@ -109,7 +107,7 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
   } finally {
     source.stop();
     loop.stop();
-    await store.close();
+    await journal.knex.destroy();
     await stack.stop();
   }
 }

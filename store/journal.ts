@@ -3,7 +3,7 @@ import type { JournalRow } from '../common/writes';
 import { locked } from './control-rows';
 import type { Db } from './db';
 import { countFitting, inSteps, numberArray, packBytes, selectRaw } from './sql';
-import { reclaimSpace, transactNow, vacuumPages } from './sqlite';
+import { hasLongLog, reclaimSpace, transactNow, vacuumPages } from './sqlite';
 
 /** Outranks every real token, so that nothing can append to a journal that is being dropped. */
 const DROPPED_TOKEN = 2 ** 31 - 1;
@@ -111,8 +111,8 @@ export async function drop(db: Db, runId: string): Promise<void> {
     wasLarge ||= length > 0 || freePages > 0;
     return length > 0;
   });
-  // It waits for the disk, which a short run is spared.
-  if (wasLarge) await reclaimSpace(db);
+  // It makes other runs wait for the disk, so short runs share one.
+  if (wasLarge || hasLongLog(db)) await reclaimSpace(db);
 }
 
 export async function listRunIds(db: Db): Promise<string[]> {

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Database from 'better-sqlite3';
@@ -13,6 +13,8 @@ const MAX_BUSY_PAUSE_MS = 8;
 const PAGE_BYTES = 8192;
 /** A larger log makes for fewer checkpoints, each of which waits for the disk. */
 const WAL_PAGES = 2000;
+/** Requests wait for the journal's checkpoints, and what is dropped before one need never be copied out of the log. */
+const JOURNAL_WAL_PAGES = 16_000;
 const IDLE_WAL_BYTES = 4 * 2 ** 20;
 /** Only the writer comes back to the same pages: those of the indexes. */
 const CACHE_KB: Record<Lane, number> = { writer: 16_000, reader: 2000, journal: 2000 };
@@ -71,7 +73,7 @@ async function openConnection(file: string, lane: Lane): Promise<Connection> {
         pragma journal_mode = wal;
         pragma synchronous = normal;
         pragma foreign_keys = on;
-        pragma wal_autocheckpoint = ${WAL_PAGES};
+        pragma wal_autocheckpoint = ${lane === 'journal' ? JOURNAL_WAL_PAGES : WAL_PAGES};
         pragma journal_size_limit = ${IDLE_WAL_BYTES};
         pragma cache_size = -${CACHE_KB[lane]};
         pragma query_only = ${lane === 'reader'}`);
@@ -145,6 +147,13 @@ export async function reclaimSpace(db: Db): Promise<void> {
   await inSteps(db, async (db) => (await vacuumPages(db)) > 0);
   // It waits for nobody: beside a reader or another writer it does what it can.
   await db.knex.raw('pragma wal_checkpoint(truncate)');
+}
+
+/** Whether the log has outgrown the usual size, as only the journal's may. */
+export function hasLongLog(db: Db): boolean {
+  if (db.dialect !== 'sqlite') return false;
+  const log = statSync(`${db.knex.client.config.connection.filename}-wal`, { throwIfNoEntry: false });
+  return log !== undefined && log.size > WAL_PAGES * PAGE_BYTES;
 }
 
 /** One write transaction with no turn of the event loop in it, which is several times cheaper than `transact`. */

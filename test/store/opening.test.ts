@@ -159,6 +159,19 @@ describe('SQLite', () => {
     await store.close();
   });
 
+  test('many short runs leave no long log behind', async () => {
+    const settings = await stores.settings('sqlite');
+    const store = await openStore(settings);
+    const rows = [{ position: 0, kind: 'answer', data: randomBytes(1e6) }];
+    for (const run of range(40).map(String)) {
+      await store.journal.open(run, 1);
+      await store.journal.append(run, 1, rows);
+      await store.journal.drop(run);
+      expect(statSync(join(settings.home, 'journal.db-wal')).size).toBeLessThan(17e6);
+    }
+    await store.close();
+  });
+
   test('a file that is no database is named, and left alone', async () => {
     const settings = await stores.settings('sqlite');
     writeFileSync(join(settings.home, 'store.db'), 'not a database, '.repeat(100));
