@@ -53,7 +53,8 @@ export async function withRig<T>(options: StackOptions, work: (rig: Rig) => Prom
   const stack = await startStack(options);
   const sourceUrl = source.greeting;
   const journal = connectStore(parseSettings(stack.env), 'journal');
-  const isJournalGone = async (): Promise<boolean> => (await listRunIds(journal)).length === 0 && !hasLongLog(journal);
+  // In this order, since a reader keeps SQLite from shortening its log.
+  const isJournalGone = async (): Promise<boolean> => !hasLongLog(journal) && (await listRunIds(journal)).length === 0;
   let names = 0;
   const rig: Rig = {
     stack,
