@@ -39,7 +39,7 @@ export interface SyncFacts {
 /** The facts that a verdict depends on. */
 export const STANDING = [
   ...(['ref', 'name', 'deployed', 'paused', 'authFailed', 'startedAt', 'frequency'] as const),
-  ...(['runningId', 'endedStatus', 'endedAt', 'waitingUntil', 'held'] as const),
+  ...(['lastSuccessAt', 'runningId', 'endedStatus', 'endedAt', 'waitingUntil', 'held'] as const),
 ];
 export type Standing = Pick<SyncFacts, (typeof STANDING)[number]>;
 
@@ -77,11 +77,13 @@ export function isWorthListing(sync: Standing, { problems }: Verdict): boolean {
 export function judge(now: number): (sync: Standing) => Verdict {
   const limits = new Map<string, number>();
 
-  function isLate({ frequency, startedAt, endedAt, runningId }: Standing): boolean {
-    // Starting a sync promises a run at once.
-    if (runningId === null && (endedAt ?? 0) < startedAt) return now - startedAt > GRACE.minMs;
+  function isLate({ frequency, startedAt, endedAt, endedStatus, lastSuccessAt, runningId }: Standing): boolean {
+    // A cancelled run has not brought the data up to date.
+    const ranAt = (endedStatus === 'cancelled' ? lastSuccessAt : endedAt) ?? 0;
+    // Starting a sync promises a run at once. If that one was cancelled, no other is on its way.
+    if (runningId === null && ranAt < startedAt) return (endedAt ?? 0) >= startedAt || now - startedAt > GRACE.minMs;
     if (!limits.has(frequency!)) limits.set(frequency!, lateBefore(frequency!, now));
-    return Math.max(endedAt ?? 0, startedAt) < limits.get(frequency!)!;
+    return Math.max(ranAt, startedAt) < limits.get(frequency!)!;
   }
 
   return (sync) => {

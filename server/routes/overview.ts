@@ -74,8 +74,9 @@ async function reasonOf(store: Store, sync: SyncFacts & Verdict): Promise<string
     case 'rate_limited':
       return (await store.rateLimits.findWait(sync.connectionRef))?.reason;
     case 'late':
-      return sync.runningId
-        ? 'The run under way is taking longer than the schedule allows.'
+      if (sync.runningId) return 'The run under way is taking longer than the schedule allows.';
+      return sync.endedStatus === 'cancelled'
+        ? 'The last run was cancelled, and no other has succeeded in time.'
         : 'A run is overdue and has not begun; check that a worker is up.';
   }
 }

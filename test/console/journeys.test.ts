@@ -171,6 +171,7 @@ test('starts, reschedules, cancels, resyncs and pauses a sync whose connection i
   await seeFact(page, 'Frequency', '1d');
   await confirm(page, 'Cancel run', 'Stop the run');
   await row(page, 'Cancelled').waitFor();
+  await seeText(page, 'The last run was cancelled, and no other has succeeded in time.');
   await expectAccessible(page);
 
   world.serve(id, () => ({ items: items(3) }));

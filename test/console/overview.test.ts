@@ -30,7 +30,18 @@ test.each<[string, Partial<SyncFacts>, string]>([
   ['it waits for a rate limit', { waitingUntil: ago(-5) }, 'rate_limited'],
   ['it is trying again after a failure', { endedStatus: 'failed', runningId: 'next' }, 'failing'],
   ['its credentials were refused', { authFailed: 1 }, 'failing'],
-  ['its run was cancelled', { endedStatus: 'cancelled' }, 'current'],
+  ['an extra run was cancelled', { endedStatus: 'cancelled', lastSuccessAt: ago(30) }, 'current'],
+  ['the run that was due was cancelled', { endedStatus: 'cancelled', lastSuccessAt: ago(76) }, 'late'],
+  [
+    'its first run was just cancelled',
+    { endedStatus: 'cancelled', lastSuccessAt: null, startedAt: ago(1), endedAt: ago(0) },
+    'late',
+  ],
+  [
+    'a reset has replaced its first run',
+    { endedStatus: 'cancelled', lastSuccessAt: null, startedAt: ago(6), runningId: 'next' },
+    'running',
+  ],
   [
     'a weekday cron has only slept through the weekend',
     { frequency: '0 18 * * 1-5', endedAt: ago(66 * 60 - 1) },
