@@ -1,5 +1,5 @@
 /** `npm run bench:console -- [--connections n] [--postgres]`: the reads behind the console's pages, on a large store. */
-import { cpus, loadavg, totalmem } from 'node:os';
+import { loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
 import type { Knex } from 'knex';
 import { parseSettings } from '../common/settings';
@@ -27,6 +27,7 @@ export default createSync({
   description: '${name}', frequency: 'every ${PERIOD_HOURS} hours', models: { ${name}: z.object({ id: z.string() }) },
   exec: async () => {},
 });`;
+import { MACHINE } from './machine';
 
 async function seedConnections({ knex, cipher }: Db, count: number, now: number): Promise<void> {
   const { id: integrationRef } = await knex('integrations').first('id');
@@ -137,7 +138,7 @@ async function main(): Promise<void> {
     console.error('Usage: npm run bench:console -- [--connections n] [--postgres], where n is at least 1000');
     process.exit(1);
   }
-  console.log(`${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`);
+  console.log(MACHINE);
   // Reconciling would end the running runs, which have no workflow.
   const env = { SYNCLINE_RECONCILE_MS: String(HOUR_MS) };
   const stack = await startStack({ database: values.postgres ? 'postgres' : 'sqlite', split: true, workers: 0, env });

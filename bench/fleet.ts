@@ -1,13 +1,14 @@
 /** `npm run bench:fleet -- [connections] [beside] [--connections n] [--sqlite]`: many syncs, and a small one beside a huge one. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { cpus, loadavg, totalmem } from 'node:os';
+import { loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
 import { mapConcurrently } from '../common/concurrency';
 import { waitFor } from '../test/support/wait';
 import { check, median, timed } from './case';
 import { PAGE_RECORDS } from './item';
 import { syncSource, withRig, type Rig } from './rig';
+import { MACHINE } from './machine';
 
 const HOUR_MS = 3_600_000;
 const SMALL_SCAN = { pages: 10 };
@@ -133,7 +134,7 @@ async function main(): Promise<void> {
     console.error('Usage: npm run bench:fleet -- [connections] [beside] [--connections n] [--sqlite]');
     process.exit(1);
   }
-  console.log(`${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}`);
+  console.log(MACHINE);
   for (const name of positionals.length > 0 ? positionals : Object.keys(cases)) {
     await withRig(values.sqlite ? {} : { database: 'postgres', split: true }, cases[name]);
   }

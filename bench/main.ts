@@ -1,5 +1,4 @@
 /** `npm run bench -- [case...] [--pairs n]` prints a table of each case beside its baseline. */
-import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import type { Case, Result } from './case';
 import { mirror } from './cases/mirror';
@@ -7,6 +6,7 @@ import { resume } from './cases/resume';
 import { disk, incremental, million } from './cases/scale';
 import { crowd, single } from './cases/small-runs';
 import { feed, latency, load, postgres, rescan } from './cases/throughput';
+import { MACHINE } from './machine';
 
 const CASES: Record<string, Case> = {
   load,
@@ -41,9 +41,7 @@ async function main(): Promise<void> {
     console.error(`Usage: npm run bench -- [case...] [--pairs n]. The cases are ${Object.keys(CASES).join(', ')}.`);
     process.exit(1);
   }
-  console.log(
-    `${cpus().length} × ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GB, Node ${process.version}, ${pairs} pairs\n`,
-  );
+  console.log(`${MACHINE}, ${pairs} pairs\n`);
   console.log('| Case | Syncline | Baseline | Median ratio (range) | Target |\n| --- | --- | --- | --- | --- |');
   for (const name of names) for (const result of await CASES[name](pairs)) console.log(toRow(result));
 }

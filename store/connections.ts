@@ -9,6 +9,7 @@ import type { Db } from './db';
 import { findEnvironment } from './environments';
 import { getIntegration } from './integrations';
 import { announceAuth } from './outbox';
+import { searchConnections } from './sql';
 
 type Profile = Pick<ConnectionFields, 'tags' | 'endUser' | 'webhookUrlOverride'>;
 type Owners = Pick<Connection, 'integration' | 'environment'>;
@@ -54,10 +55,7 @@ function matching(db: Db, environmentRef: number, filter: ConnectionFilter): Kne
   if (filter.endUserId !== undefined) query.where('c.end_user_id', filter.endUserId);
   if (filter.organizationId !== undefined) query.where('c.organization_id', filter.organizationId);
   if (filter.hasAuthError) query.whereNotNull('c.auth_error_sealed');
-  if (filter.search) {
-    const position = db.dialect === 'postgres' ? 'strpos' : 'instr';
-    query.whereRaw(`${position}(c.search_text, ?) > 0`, [filter.search.toLowerCase()]);
-  }
+  if (filter.search) searchConnections(db, query, filter.search);
   for (const [name, value] of Object.entries(filter.tags ?? {})) {
     query.whereIn(
       'c.id',

@@ -5,6 +5,7 @@ import type { Counts } from '../common/writes';
 import type { Db } from './db';
 import { HEALTHS, PROBLEMS, STANDING, isWorthListing, judge } from './health';
 import type { Health, Standing, SyncFacts, Verdict } from './health';
+import { rowsAsJson, searchConnections } from './sql';
 
 export { listTroubledPipelines } from './troubled-pipelines';
 
@@ -98,11 +99,7 @@ function syncsOf(db: Db, query: HealthQuery, now: number): Knex.QueryBuilder {
     's.variant': query.variant,
   };
   for (const [column, value] of Object.entries(equal)) if (value !== undefined) syncs.where(column, value);
-  if (query.search) {
-    syncs.whereRaw(`${db.dialect === 'postgres' ? 'strpos' : 'instr'}(c.search_text, ?) > 0`, [
-      query.search.toLowerCase(),
-    ]);
-  }
+  if (query.search) searchConnections(db, syncs, query.search);
   return syncs;
 }
 
@@ -111,10 +108,8 @@ function syncsOf(db: Db, query: HealthQuery, now: number): Knex.QueryBuilder {
  * make 30,000 rows as the database takes to find them (`npm run bench:console`).
  */
 async function selectStandings(db: Db, syncs: Knex.QueryBuilder): Promise<Standing[]> {
-  const [gather, list] =
-    db.dialect === 'postgres' ? ['json_agg', 'json_build_array'] : ['json_group_array', 'json_array'];
   const values = STANDING.map((name) => FACTS[name]).join();
-  const [{ json }] = await syncs.select(db.knex.raw(`cast(${gather}(${list}(${values})) as text) as json`));
+  const [{ json }] = await syncs.select(db.knex.raw(`${rowsAsJson(db, values)} as json`));
   return (JSON.parse(json ?? '[]') as unknown[][]).map((row) => {
     const standing: Record<string, unknown> = {};
     STANDING.forEach((name, index) => (standing[name] = row[index]));

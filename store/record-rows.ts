@@ -1,7 +1,7 @@
 /** The statements that run for every record, each in the form that is quickest on its database. */
 import { chunksOf } from './control-rows';
 import type { Db } from './db';
-import { numberArray, packBytes, selectRaw } from './sql';
+import { numberArray, packBytes, rowsAsJson, selectRaw } from './sql';
 import { statementsOf } from './sqlite';
 
 export const ADDED = 0;
@@ -47,10 +47,7 @@ export async function loadRows(db: Db, datasetRef: number, keys: string[]): Prom
   const columns =
     'r.key, r.number, r.position, r.hash, r.action, r.run_ref, r.counted_as, r.first_seen_at, r.pruned_at';
   // Parsing one JSON text takes half the time that either driver needs to build the rows.
-  const list =
-    db.dialect === 'sqlite'
-      ? `json_group_array(json_array(${columns}))`
-      : `json_agg(json_build_array(${columns}))::text`;
+  const list = rowsAsJson(db, columns);
   const rows = new Map<string, RecordRow>();
   for (const chunk of chunksOf(keys, ROWS_PER_STATEMENT)) {
     const from = fromKeys(db, datasetRef, chunk);

@@ -21,6 +21,18 @@ export async function selectRaw<Row>(db: Db, sql: string, bindings: Knex.RawBind
   return db.dialect === 'postgres' ? response.rows : response;
 }
 
+/** An aggregate: all rows as one JSON text, a list of lists. On Postgres it is null where there are no rows. */
+export function rowsAsJson(db: Db, columns: string): string {
+  return db.dialect === 'sqlite'
+    ? `json_group_array(json_array(${columns}))`
+    : `json_agg(json_build_array(${columns}))::text`;
+}
+
+/** Keeps the `connections as c` that have the text in their id, or in their end user's id, name or email. */
+export function searchConnections(db: Db, query: Knex.QueryBuilder, text: string): void {
+  query.whereRaw(`${db.dialect === 'postgres' ? 'strpos' : 'instr'}(c.search_text, ?) > 0`, [text.toLowerCase()]);
+}
+
 /** A Postgres array of numbers. The driver's own writer quotes and escapes each. */
 export function numberArray(values: (number | null)[]): string {
   return `{${values.map((value) => value ?? 'null').join()}}`;
