@@ -1,10 +1,18 @@
 /** What a mirror keeps beside its table: its state, and the rows that were refused. */
-import { SynclineError } from '../model/errors';
-import { REFUSED_TABLE, STATE_TABLE, type Destination, type MirrorState, type Row } from './destination';
+import { SynclineError, readCode } from '../model/errors';
+import {
+  ID_CHARS,
+  REFUSED_TABLE,
+  STATE_TABLE,
+  TOO_LARGE,
+  type Destination,
+  type MirrorState,
+  type Row,
+} from './destination';
 import { hashText } from './rows';
-import type { Place } from './shape';
+import type { TableHandle } from './shape';
 
-const [NAME_CHARS, ID_CHARS] = [64, 600];
+const NAME_CHARS = 64;
 
 async function transact<T>(destination: Destination, table: string, work: () => Promise<T>): Promise<T> {
   await destination.begin(table);
@@ -23,11 +31,11 @@ export class Bookkeeping {
   private stateText: string | undefined;
   hasRefused = false;
 
-  constructor(private readonly place: Place) {}
+  constructor(private readonly handle: TableHandle) {}
 
   /** Gives `work` the table's state, and keeps the state that it answers with. */
   async open(work: (known: MirrorState | undefined) => Promise<MirrorState>): Promise<void> {
-    const { destination, name } = this.place;
+    const { destination, name } = this.handle;
     const { types, keyType, query, tableOptions = '' } = destination;
     // Under a lock that all mirrors share: on Postgres, two that make a table at once collide despite `if not exists`.
     await transact(destination, STATE_TABLE, async () => {
@@ -51,11 +59,11 @@ export class Bookkeeping {
 
   /** One transaction, unless another mirror has written since this one did. */
   async change(work: () => Promise<unknown>, state?: MirrorState): Promise<void> {
-    const { stateText, place } = this;
+    const { stateText, handle } = this;
     try {
-      await transact(place.destination, place.name, async () => {
+      await transact(handle.destination, handle.name, async () => {
         if ((await this.readState()) !== stateText) {
-          const message = `Another mirror is writing the table ${place.name}; run one at a time.`;
+          const message = `Another mirror is writing the table ${handle.name}; run one at a time.`;
           throw new SynclineError('mirror_conflict', message, 'conflict');
         }
         await work();
@@ -75,46 +83,49 @@ export class Bookkeeping {
     const sql = isNew
       ? `insert into ${STATE_TABLE} (state, name) values ($1, $2)`
       : `update ${STATE_TABLE} set state = $1 where name = $2`;
-    await this.place.destination.query(sql, [text, this.place.name]);
+    await this.handle.destination.query(sql, [text, this.handle.name]);
   }
 
   async listRefused(): Promise<{ reason: string; cells: string }[]> {
     const sql = `select reason, cells from ${REFUSED_TABLE} where name = $1 order by id`;
-    return (await this.place.destination.query(sql, [this.place.name])) as { reason: string; cells: string }[];
+    return (await this.handle.destination.query(sql, [this.handle.name])) as { reason: string; cells: string }[];
   }
 
+  /** Of a row that is too large even for this table, only the reason is kept, with no cells. */
   async setAside(row: Row, reason: string): Promise<void> {
+    const { destination, name } = this.handle;
+    const sql = `insert into ${REFUSED_TABLE} values ($1, $2, $3, $4)`;
     this.hasRefused = true;
     await this.forgetRefused([row]);
-    const values = [this.place.name, this.identify(row), reason, JSON.stringify(row)];
-    await this.place.destination.query(`insert into ${REFUSED_TABLE} values ($1, $2, $3, $4)`, values);
+    await destination.query(sql, [name, this.identify(row), reason, JSON.stringify(row)]).catch((error: unknown) => {
+      if (readCode(error) !== TOO_LARGE) throw error;
+      const advice = 'it is too large to wait, so use --reset once it fits';
+      return destination.query(sql, [name, this.identify(row), `${reason}; ${advice}`, '[]']);
+    });
   }
 
   /** Each begins with its key. */
   async forgetRefused(rows: Row[]): Promise<void> {
     if (!this.hasRefused || rows.length === 0) return;
     const ids = rows.map((row) => this.identify(row));
-    await this.place.destination.deleteIds(REFUSED_TABLE, { sql: 'name = $1', values: [this.place.name] }, ids);
+    await this.handle.destination.deleteIds(REFUSED_TABLE, { sql: 'name = $1', values: [this.handle.name] }, ids);
   }
 
   /** With no owner, every row. */
   async forgetOwner(owner: string[]): Promise<void> {
     const sql = `delete from ${REFUSED_TABLE} where name = $1 and id like $2`;
-    await this.place.destination.query(sql, [
-      this.place.name,
-      `${owner.length > 0 ? hashText(owner.join('\n')) : ''}%`,
-    ]);
+    const prefix = owner.length > 0 ? hashText(owner.join('\n')) : '';
+    await this.handle.destination.query(sql, [this.handle.name, `${prefix}%`]);
   }
 
   private identify(row: Row): string {
-    const key = row.slice(0, this.place.key.length) as string[];
+    const key = row.slice(0, this.handle.key.length) as string[];
     return key.length === 1 ? key[0] : hashText(key.slice(0, -1).join('\n')) + hashText(key.at(-1)!);
   }
 
   async readState(): Promise<string | undefined> {
-    const [row] = await this.place.destination.query(`select state from ${STATE_TABLE} where name = $1`, [
-      this.place.name,
-    ]);
+    const { destination, name } = this.handle;
+    const [row] = await destination.query(`select state from ${STATE_TABLE} where name = $1`, [name]);
     return row?.state as string | undefined;
   }
 }

@@ -12,7 +12,7 @@ const ISO_MILLISECONDS = /^[1-9]\d{3}-(0[1-9]|1[0-2])-(0[1-9]|1\d|2[0-8])T([01]\
 /** `undefined` is a value that does not fit. */
 export type Converter = (value: unknown) => Cell | undefined;
 
-function coercing(dataType: DataType): Converter {
+function prepareCoercion(dataType: DataType): Converter {
   const field = toField({ apiName: '', dataType });
   return (value) => (coerce(field, value) as { value?: Cell }).value;
 }
@@ -25,7 +25,7 @@ function isDeeper(value: unknown, depth: number): boolean {
 export function prepareConverters({ microseconds, decimal: digits, jsonDepth }: Limits): Record<ColumnType, Converter> {
   const [text, integer, double, decimal, boolean, datetime, date] = (
     ['string', 'integer', 'double', 'decimal', 'boolean', 'datetime', 'date'] as const
-  ).map(coercing);
+  ).map(prepareCoercion);
   const inRange: Converter = (time) =>
     time === null || /^(?!0000)\d/.test(String(time)) ? (time as string) : undefined;
   const inPrecision: Converter = (time) => (microseconds && /\.\d{7}/.test(String(time)) ? undefined : inRange(time));

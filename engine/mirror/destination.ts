@@ -44,6 +44,8 @@ export interface FoundColumn {
 export const STATE_TABLE = '_syncline_mirrors';
 /** The records that a constraint of the user's has refused. They are tried again after each pass. */
 export const REFUSED_TABLE = '_syncline_refused';
+/** The code of the error for a statement that is too large to send. It leaves the transaction open. */
+export const TOO_LARGE = 'statement_too_large';
 /** JSON of the values that their columns cannot hold. */
 export const UNFIT_COLUMN = '_syncline_unfit';
 /** Only a table that keeps deleted records has it. No record's own field has this name. */
@@ -68,7 +70,7 @@ export interface Limits {
 }
 
 /** Well inside the 2,700 bytes of an index entry on Postgres. */
-const ID_CHARS = 600;
+export const ID_CHARS = 600;
 
 export const USUAL_LIMITS: Limits = {
   tableNameBytes: 63,
@@ -104,7 +106,9 @@ export interface Destination {
   retype(table: string, column: string, type: string): Promise<void>;
   /** Where one statement for all is much quicker than one for each. */
   addColumns?(table: string, definitions: string[]): Promise<void>;
-  /** Whether a constraint has refused a row. */
+  /** Where a statement cannot take an ISO time as it is. */
+  spellTime?(time: string): string;
+  /** Whether a row has been refused, by a constraint or for its size. */
   isRefusal(error: unknown): boolean;
   upsert(rows: Upsert): Promise<void>;
   /** Deletes the rows with these ids, of those that meet `ofOwner`. */

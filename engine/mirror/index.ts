@@ -1,13 +1,13 @@
 import type { ChangePage } from '../model/changes';
 import type { EntitySchema } from '../model/entities';
-import { SynclineError, readCode, readMessage } from '../model/errors';
+import { SynclineError, readMessage } from '../model/errors';
 import type { MirrorSpec } from '../model/mirror-spec';
 import type { FeedRecord } from '../model/writes';
 import { KEYS, REFUSED_TABLE, STATE_TABLE, type Column, type ColumnType, type Destination } from './destination';
 import { openDestination, parseTarget } from './destinations';
 import { planPage, type Item } from './page';
 import { RowMaker, listColumnTypes } from './rows';
-import type { Place } from './shape';
+import type { TableHandle } from './shape';
 import { MirrorTable } from './table';
 
 export type FeedPage = ChangePage | { records: FeedRecord[]; next_cursor: string | null };
@@ -57,7 +57,7 @@ function checkName(table: string, { limits }: Destination): void {
 }
 
 /** `cursor` is where the page ends, if it has moved. */
-function unpack(page: FeedPage): { items: Item[]; cursor?: string; hasMore: boolean } {
+function unpackPage(page: FeedPage): { items: Item[]; cursor?: string; hasMore: boolean } {
   if ('changes' in page) return { items: page.changes, cursor: page.next_cursor, hasMore: page.has_more };
   const { records, next_cursor } = page;
   return {
@@ -67,9 +67,13 @@ function unpack(page: FeedPage): { items: Item[]; cursor?: string; hasMore: bool
   };
 }
 
-async function copyFeed(place: Place, options: MirrorOptions): Promise<MirrorCounts> {
+async function copyFeed(handle: TableHandle, options: MirrorOptions): Promise<MirrorCounts> {
   const { source, schema, readPage, afterPage } = options;
-  const [table, declared, keepsDeleted] = [new MirrorTable(place), listColumnTypes(schema), options.deleted === 'keep'];
+  const [table, declared, keepsDeleted] = [
+    new MirrorTable(handle),
+    listColumnTypes(schema),
+    options.deleted === 'keep',
+  ];
   const choose = ({ field, type, misfit }: Column): ColumnType => declared.get(field) ?? misfit ?? type;
   let {
     cursor,
@@ -77,13 +81,13 @@ async function copyFeed(place: Place, options: MirrorOptions): Promise<MirrorCou
     missed = 0,
   } = await table.open({ source, keepsDeleted, reset: options.reset ? { choose } : undefined });
   const known = columns.length;
-  const maker = new RowMaker(place.destination.limits, place.key, columns, table.foreignNames);
+  const maker = new RowMaker(handle.destination.limits, handle.key, columns, table.foreignNames);
   maker.declare(schema);
   const counts = { written: 0, deleted: 0, cleared: 0, unfit: 0, pruned: 0 };
 
   for (let next: Promise<FeedPage> | undefined = readPage(cursor); next;) {
     const read: FeedPage = await next;
-    const { items, cursor: end = cursor, hasMore } = unpack(read);
+    const { items, cursor: end = cursor, hasMore } = unpackPage(read);
     next = hasMore ? readPage(end) : undefined;
     next?.catch(() => {});
     // The request leaves only when the event loop turns, and the server should work while the rows are written.
@@ -98,7 +102,7 @@ async function copyFeed(place: Place, options: MirrorOptions): Promise<MirrorCou
     counts.deleted += page.deleted;
     counts.cleared += page.clearedOwners.length;
     counts.pruned += page.pruned;
-    counts.unfit += page.rows.filter((row) => row[place.key.length] !== null).length;
+    counts.unfit += page.rows.filter((row) => row[handle.key.length] !== null).length;
     if ((await afterPage?.(read)) === false) break;
   }
   const refusals = await table.retryRefused(columns);
@@ -106,24 +110,24 @@ async function copyFeed(place: Place, options: MirrorOptions): Promise<MirrorCou
   return { ...counts, missed, refused: refusals.length, refusal: refusals[0], addedColumns };
 }
 
-function explain(error: unknown, table: string): SynclineError {
+function explainFailure(error: unknown, table: string): SynclineError {
   if (!(error instanceof SynclineError)) {
     const message = `Cannot write the table ${table}: ${readMessage(error).replace(/\.$/, '')}.`;
     return new SynclineError('mirror_failed', message, 'unavailable');
   }
-  if (readCode(error) !== 'stale_cursor' && readCode(error) !== 'invalid_cursor') return error;
+  if (error.code !== 'stale_cursor' && error.code !== 'invalid_cursor') return error;
   const cause = 'is from before a restore, or from a connection that has been deleted';
   return new SynclineError('stale_cursor', `The cursor of the table ${table} ${cause}; copy it afresh with --reset.`);
 }
 
-async function withPlace<T>(options: TableOptions, work: (place: Place) => Promise<T>): Promise<T> {
+async function withTable<T>(options: TableOptions, work: (handle: TableHandle) => Promise<T>): Promise<T> {
   let destination: Destination | undefined;
   try {
     destination = await openDestination(parseTarget(options.target));
     checkName(options.table, destination);
     return await work({ destination, name: options.table, key: options.all ? KEYS.all : KEYS.one });
   } catch (error) {
-    throw explain(error, options.table);
+    throw explainFailure(error, options.table);
   } finally {
     await destination?.close().catch(() => undefined);
   }
@@ -131,10 +135,10 @@ async function withPlace<T>(options: TableOptions, work: (place: Place) => Promi
 
 /** Brings the table up to date with the feed. It may be stopped at any point, and goes on from there the next time. */
 export function mirror(options: MirrorOptions): Promise<MirrorCounts> {
-  return withPlace(options, (place) => copyFeed(place, options));
+  return withTable(options, (handle) => copyFeed(handle, options));
 }
 
 /** Throws if the table cannot be reached or is another's, and changes no row. */
 export function checkTable(options: TableOptions): Promise<void> {
-  return withPlace(options, (place) => new MirrorTable(place).check(options.source));
+  return withTable(options, (handle) => new MirrorTable(handle).check(options.source));
 }

@@ -7,10 +7,9 @@ import type { RowMaker } from './rows';
 /** A change of the feed of all connections, or a record of one connection's. */
 export type Item = Change | { action?: undefined; record: FeedRecord };
 
-/** To be done in this order. An owner is the key without its id. */
+/** The clears come first. An owner is the key without its id. */
 export interface TablePage {
   clearedOwners: string[][];
-  /** First, since a new row may take a unique value that a deleted one had. */
   deletedKeys: string[][];
   rows: Row[];
   /** The key and the time of each deleted record whose row is kept, and whose values the store no longer has. */
@@ -31,11 +30,10 @@ export function planPage(items: Item[], maker: RowMaker, keepsDeleted: boolean):
     if (item.action === 'clear') {
       latest.delete(name);
       page.clearedOwners.push(maker.toKey(item));
-    } else
-      (latest.get(name) ?? latest.set(name, { owner, records: new Map() }).get(name)!).records.set(
-        item.record.id,
-        item.record,
-      );
+      continue;
+    }
+    if (!latest.has(name)) latest.set(name, { owner, records: new Map() });
+    latest.get(name)!.records.set(item.record.id, item.record);
   }
   for (const { owner, records } of latest.values()) {
     for (const record of records.values()) {

@@ -9,7 +9,7 @@ import { DELETED_COLUMN, UNFIT_COLUMN, type Column, type ColumnType, type Limits
 
 /** Postgres cuts a longer name. */
 const MAX_NAME_BYTES = 63;
-/** It allows for padding. */
+/** The room of a number, a boolean or a time in a row, with its padding. */
 const FIXED_BYTES = 15;
 const VARIABLE_TYPES: ColumnType[] = ['text', 'json', 'decimal'];
 const SYSTEM_NAMES = ['tableoid', 'xmin', 'cmin', 'xmax', 'cmax', 'ctid'];
@@ -35,7 +35,7 @@ export function listColumnTypes(schema: EntitySchema | undefined): Map<string, C
 
 /** Makes rows, and adds a column for each field that has none. */
 export class RowMaker {
-  private readonly places = new Map<string, number>();
+  private readonly indexes = new Map<string, number>();
   private readonly taken: Set<string>;
   private readonly converters: Converter[] = [];
   private readonly byType: Record<ColumnType, Converter>;
@@ -59,7 +59,7 @@ export class RowMaker {
   }
 
   declare(schema: EntitySchema | undefined): void {
-    for (const [field, type] of listColumnTypes(schema)) if (!this.places.has(field)) this.addField(field, type);
+    for (const [field, type] of listColumnTypes(schema)) if (!this.indexes.has(field)) this.addField(field, type);
   }
 
   /** Without an id, the part of the key that all of an owner's rows share. */
@@ -82,13 +82,13 @@ export class RowMaker {
     for (const field in record) {
       const isMetadata = field === DELETED_COLUMN.field;
       const value = isMetadata ? record._nango_metadata.deleted_at : record[field];
-      if (value == null || field === 'id' || (isMetadata && !this.places.has(field))) continue;
-      const place = this.places.get(field) ?? this.addField(field, INFERRED[typeof value] ?? 'json');
-      const cell = place === undefined ? undefined : this.converters[place](value);
+      if (value == null || field === 'id' || (isMetadata && !this.indexes.has(field))) continue;
+      const index = this.indexes.get(field) ?? this.addField(field, INFERRED[typeof value] ?? 'json');
+      const cell = index === undefined ? undefined : this.converters[index](value);
       if (cell === undefined) unfit.push([field, value]);
-      if (place === undefined) continue;
-      row[start + place] = cell ?? null;
-      if (cell === undefined) this.columns[place].misfit ??= INFERRED[typeof value] ?? 'json';
+      if (index === undefined) continue;
+      row[start + index] = cell ?? null;
+      if (cell === undefined) this.columns[index].misfit ??= INFERRED[typeof value] ?? 'json';
     }
     for (const { field } of this.shedOverflow(row)) unfit.push([field, record[field]]);
     if (unfit.length > 0) row[start - 1] = JSON.stringify(Object.fromEntries(unfit));
@@ -113,12 +113,12 @@ export class RowMaker {
     if (!limits.row || this.columns.length * limits.row.inlineBytes < limits.row.bytes / 2) return [];
     const { inlineBytes, bytes: maxBytes } = limits.row;
     let bytes = Buffer.byteLength(row.slice(0, start - 1).join());
-    return this.columns.filter(({ type, field }, place) => {
-      const cell = row[start + place];
+    return this.columns.filter(({ type, field }, index) => {
+      const cell = row[start + index];
       if (cell === null || field === DELETED_COLUMN.field) return false;
       const inline = type === 'text' ? Buffer.byteLength(cell as string) + 1 : inlineBytes;
       bytes += VARIABLE_TYPES.includes(type) ? Math.min(inline, inlineBytes) : FIXED_BYTES;
-      if (bytes > maxBytes) row[start + place] = null;
+      if (bytes > maxBytes) row[start + index] = null;
       return bytes > maxBytes;
     });
   }
@@ -138,7 +138,7 @@ export class RowMaker {
 
   private add(column: Column): number {
     this.taken.add(column.name.toLowerCase());
-    this.places.set(column.field, this.columns.length);
+    this.indexes.set(column.field, this.columns.length);
     this.converters.push(this.byType[column.type]);
     return this.columns.push(column) - 1;
   }

@@ -361,6 +361,32 @@ describe.each(['sqlite', 'postgres', 'mysql', 'duckdb'])('on %s', (dialect) => {
     await expect(run({ table: `${table}t` })).rejects.toMatchObject({ code: 'invalid_option' });
   });
 
+  // SQLite has one lock for the whole file, and its driver waits for it by blocking the thread.
+  if (dialect === 'postgres') {
+    test('mirrors that start together in a new database each get their table', async () => {
+      const [{ url, all }, feed] = [await createDatabase(), createFeed()];
+      feed.save({ id: 'a' });
+      const tables = ['one', 'two', 'three', 'four'];
+      await Promise.all(tables.map((table) => mirror({ target: url, table, source: table, readPage: feed.readPage })));
+      for (const table of tables) expect(await all(`select id from ${table}`)).toEqual([{ id: 'a' }]);
+    });
+  }
+
+  if (isMysql) {
+    test('a row over max_allowed_packet is reported on each pass, and holds up no other', async () => {
+      const { feed, run, exec, ids } = await setUp();
+      for (const id of 'abc') feed.save({ id, text: id === 'b' ? 'é'.repeat(6e5) : id });
+      await exec('set global max_allowed_packet = 1048576');
+      try {
+        const reported = { refused: 1, refusal: expect.stringMatching(/max_allowed_packet.*--reset/) };
+        expect([await run(), await run(), await ids()]).toMatchObject([reported, reported, ['a', 'c']]);
+      } finally {
+        await exec('set global max_allowed_packet = default');
+      }
+      expect([await run({ reset: true }), await ids()]).toMatchObject([{ refused: 0 }, ['a', 'b', 'c']]);
+    });
+  }
+
   test('two ids are the same only if their bytes are', async () => {
     const { feed, run, ids } = await setUp();
     const alike = ['a', 'A', 'a ', 'á', 'a\u0301', 'ss', 'ß', '1', '01', '1.0', '😀', '😁'];
@@ -372,6 +398,7 @@ describe.each(['sqlite', 'postgres', 'mysql', 'duckdb'])('on %s', (dialect) => {
   });
 
   describe('a table of all connections', () => {
+    const MARKED = "name, case when _deleted_at is null then 'live' else 'gone' end as state";
     const DELETED = { deleted_at: '2026-01-31T00:00:00.000000+00:00' };
     async function setUpAll(options: Partial<MirrorOptions> = {}) {
       const { run, ...database } = await setUp();
@@ -424,15 +451,53 @@ describe.each(['sqlite', 'postgres', 'mysql', 'duckdb'])('on %s', (dialect) => {
       save('a', { id: '1', name: 'last' }, DELETED);
       save('a', { id: '2' }, { ...DELETED, pruned_at: 'now' });
       await run();
-      const marked = "name, case when _deleted_at is null then 'live' else 'gone' end as state";
-      expect(await rows(marked)).toEqual(['a/1/last/gone', 'a/2/was 2/gone', 'a/3/was 3/live', 'b/1/b/gone']);
+      expect(await rows(MARKED)).toEqual(['a/1/last/gone', 'a/2/was 2/gone', 'a/3/was 3/live', 'b/1/b/gone']);
       save('a', { id: '1', name: 'back' });
       clear('b');
       await run();
-      expect(await rows(marked)).toEqual(['a/1/back/live', 'a/2/was 2/gone', 'a/3/was 3/live']);
+      expect(await rows(MARKED)).toEqual(['a/1/back/live', 'a/2/was 2/gone', 'a/3/was 3/live']);
       await expect(run({ deleted: 'remove' })).rejects.toThrow('--reset');
       await run({ deleted: 'remove', reset: true });
       expect(await rows()).toEqual(['a/1/back', 'a/3/was 3']);
+    });
+
+    test("a pruned record's deletion marks its row although a column takes no null", async () => {
+      const { run, save, rows, exec } = await setUpAll({ deleted: 'keep' });
+      for (const id of '12') save('a', { id, name: `was ${id}` });
+      await run();
+      await exec(
+        {
+          sqlite:
+            "create trigger named before insert on items when new.name is null begin select raise(abort, 'no'); end",
+          mysql: 'alter table items modify name longtext not null',
+        }[dialect] ?? 'alter table items alter name set not null',
+      );
+      for (const id of '19') save('a', { id }, { ...DELETED, pruned_at: 'now' });
+      save('a', { id: '3', name: 'new' });
+      expect(await run()).toMatchObject({ refused: 0 });
+      expect(await rows(MARKED)).toEqual(['a/1/was 1/gone', 'a/2/was 2/live', 'a/3/new/live']);
+    });
+
+    test("a cleared row that the user's foreign key holds waits, unless its record comes back", async () => {
+      const { run, save, clear, rows, exec } = await setUpAll();
+      for (const id of '123') save('a', { id, name: 'old' });
+      await run();
+      const key = '_integration, _connection_id, _variant, id';
+      const [foreign, held] = [
+        `foreign key (${key}) references items (${key})`,
+        `select ${key} from items where id < '3'`,
+      ];
+      await exec(
+        isMysql
+          ? `create table notes (${foreign}) ${held}`
+          : `create table notes (${key.replaceAll(',', ' text,')} text, ${foreign}); insert into notes ${held}`,
+      );
+      clear('a');
+      save('b', { id: '1', name: 'other' });
+      expect([await run(), await rows()]).toMatchObject([{ refused: 2 }, ['a/1/old', 'a/2/old', 'b/1/other']]);
+      await exec('drop table notes');
+      save('a', { id: '2', name: 'back' });
+      expect([await run(), await rows()]).toMatchObject([{ refused: 0 }, ['a/2/back', 'b/1/other']]);
     });
 
     test("a row that is refused for another customer's value overwrites nothing, and goes with its clear", async () => {
@@ -502,17 +567,4 @@ test('a table of release 0.1.0 goes on from its cursor, with the row that it had
   const source = nameSource('dev', { model: 'Item', integration: 'shop', connectionId: 'acme', variant: 'base' });
   await mirror({ target: url, table: 'items', source, readPage: feed.readPage });
   expect((await all('select name from items order by id')).map(({ name }) => name)).toEqual(['A', 'B', 'c']);
-});
-
-// SQLite has one lock for the whole file, and its driver waits for it by blocking the thread.
-describe('on postgres alone', () => {
-  const createDatabase = useDatabases('postgres');
-
-  test('mirrors that start together in a new database each get their table', async () => {
-    const [{ url, all }, feed] = [await createDatabase(), createFeed()];
-    feed.save({ id: 'a' });
-    const tables = ['one', 'two', 'three', 'four'];
-    await Promise.all(tables.map((table) => mirror({ target: url, table, source: table, readPage: feed.readPage })));
-    for (const table of tables) expect(await all(`select id from ${table}`)).toEqual([{ id: 'a' }]);
-  });
 });

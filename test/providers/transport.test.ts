@@ -4,9 +4,21 @@ import { createAddressPolicy } from '../../engine/providers/http/addresses';
 import { reply } from '../support/source';
 import { waitFor } from '../support/wait';
 import { dataOf, inTurn, responseOf, useSender } from './support';
+import { parseSettings } from '../../engine/model/settings';
+import { postWebhook } from '../../engine/providers/http/post-webhook';
+import { createTransport } from '../../engine/providers/http/transport';
 
 const { setup, serve } = useSender();
 const JSON_TEXT = '{"id":1}';
+
+test("a webhook's URL may hold a password with a bare percent sign", async () => {
+  const receiver = await serve(() => ({}));
+  const transport = createTransport(parseSettings({}));
+  const answer = await postWebhook(transport, receiver.url.replace('//', '//a%40b:100%@'), '{}', {});
+  await transport.close();
+  expect(answer).toMatchObject({ outcome: 'taken' });
+  expect(receiver.requests[0].headers.authorization).toBe(`Basic ${btoa('a@b:100%')}`);
+});
 
 describe('compression', () => {
   test.each([

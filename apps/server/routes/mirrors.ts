@@ -24,7 +24,7 @@ import {
   wholeNumber,
 } from '../schemas';
 
-/** A mirror that workers serve is never this far behind for want of one. */
+/** A worker begins a pass well within this, so a mirror that is further behind with none under way lacks a worker. */
 const WAITING_MS = 10_000;
 
 const mirrorView = z.object({
@@ -49,13 +49,12 @@ export type MirrorView = z.output<typeof mirrorView>;
 const params = z.object({ id: wholeNumber(1, 2 ** 31 - 1) });
 
 function judgeMirror(mirror: Mirror & MirrorLag): Pick<MirrorView, 'status' | 'reason'> {
-  const { paused, failures, problem = null, behindSince, syncedAt, reset, createdAt } = mirror;
+  const { paused, failures, problem = null, behindSince, syncedAt, reset, createdAt, isUnderWay } = mirror;
   if (paused) return { status: 'paused', reason: 'It is paused.' };
   if (failures > 0) return { status: 'failing', reason: problem };
   if (behindSince === undefined && syncedAt !== undefined && !reset) return { status: 'current', reason: problem };
   const isLate = Date.now() - (behindSince ?? syncedAt ?? createdAt) > WAITING_MS;
-  const isCopying = mirror.isUnderWay;
-  return { status: 'behind', reason: isLate && !isCopying ? 'It is waiting for a worker.' : 'It is copying changes.' };
+  return { status: 'behind', reason: isLate && !isUnderWay ? 'It is waiting for a worker.' : 'It is copying changes.' };
 }
 
 function toView(mirror: Mirror & MirrorLag): MirrorView {

@@ -2,11 +2,21 @@
 import { hash } from 'node:crypto';
 import { createConnection, escape } from 'mysql2/promise';
 import { SynclineError, readCode } from '../../model/errors';
-import { listCellTypes, quote, type Cell, type Destination, type FoundColumn, type Limits } from '../destination';
+import {
+  ID_CHARS,
+  TOO_LARGE,
+  listCellTypes,
+  quote,
+  type Cell,
+  type Destination,
+  type FoundColumn,
+  type Limits,
+} from '../destination';
 import { CONNECT_MS, IDLE_MS, STATEMENT_MS } from './timeouts';
 
 /** Far below the usual `max_allowed_packet`. */
 const STATEMENT_CHARS = 2 ** 20;
+const PACKET_HEADER_BYTES = 16;
 /** The usual binary collations take "a" and "a " for the same. These are MySQL's and MariaDB's that do not. */
 const EXACT_COLLATIONS = ['utf8mb4_0900_bin', 'utf8mb4_nopad_bin'];
 
@@ -16,15 +26,17 @@ const LIMITS: Limits = {
   columns: 180,
   row: { bytes: 7800, inlineBytes: 41 },
   // A key has 3,072 bytes, and each character counts as four.
-  keyChars: (columns) => (columns === 1 ? [600] : [128, 255, 64, 320]),
+  keyChars: (columns) => (columns === 1 ? [ID_CHARS] : [128, 255, 64, 320]),
   decimal: [35, 30],
   microseconds: true,
   jsonDepth: 30,
   unfitName: /\s$|[\u{10000}-\u{10ffff}]|^(db_row_id|db_trx_id|db_roll_ptr|fts_doc_id)$/iu,
 };
 
+const spellTime = (time: string): string => time.slice(0, -1);
+
 function toLiteral(cell: Cell, isTime: boolean): string {
-  return isTime && cell !== null ? `'${(cell as string).slice(0, -1)}'` : escape(cell);
+  return isTime && cell !== null ? `'${spellTime(cell as string)}'` : escape(cell);
 }
 
 export async function open(uri: string): Promise<Destination> {
@@ -36,8 +48,13 @@ export async function open(uri: string): Promise<Destination> {
   });
   // The next query fails too, and reports it.
   connection.on('error', () => {});
-  const run = async (sql: string): Promise<Record<string, unknown>[]> =>
-    (await connection.query({ sql, timeout: STATEMENT_MS }))[0] as Record<string, unknown>[];
+  let packetBytes = Infinity;
+  async function run(sql: string): Promise<Record<string, unknown>[]> {
+    // The server would hang up on it.
+    if (Buffer.byteLength(sql) + PACKET_HEADER_BYTES >= packetBytes)
+      throw new SynclineError(TOO_LARGE, `The row is over the max_allowed_packet of ${packetBytes} bytes`);
+    return (await connection.query({ sql, timeout: STATEMENT_MS }))[0] as Record<string, unknown>[];
+  }
   // The driver would take a "?" in a name for a parameter.
   const query: Destination['query'] = (sql, values = []) =>
     run(sql.replace(/"[^"]*"|\$(\d)/g, (text, number) => (number ? escape(values[number - 1]) : text)));
@@ -47,7 +64,10 @@ export async function open(uri: string): Promise<Destination> {
     await run(`set sql_mode = 'STRICT_ALL_TABLES,ANSI_QUOTES,NO_ENGINE_SUBSTITUTION', time_zone = '+00:00', autocommit = 0,
       wait_timeout = ${IDLE_MS / 1000}`);
     await run('set session transaction isolation level read committed');
-    const [{ name, version }] = await run('select database() as name, version() as version');
+    const [{ name, version, packet }] = await run(
+      'select database() as name, version() as version, @@max_allowed_packet as packet',
+    );
+    packetBytes = Number(packet);
     if (!name) throw new SynclineError('invalid_option', 'A mysql:// URL must end in the name of a database.');
     const [exact] = await run(`select collation_name as name from information_schema.collations
       where collation_name in (${escape(EXACT_COLLATIONS)}) order by 1`);
@@ -96,10 +116,12 @@ export async function open(uri: string): Promise<Destination> {
       void (await run(`alter table ${quote(table)} modify ${quote(column)} ${type}`)),
     addColumns: async (table, definitions) =>
       void (await run(`alter table ${quote(table)} add (${definitions.join()})`)),
+    spellTime,
     isRefusal(error) {
       const { sqlState = '' } = error as { sqlState?: string };
-      const others = /^(ER_CHECK_CONSTRAINT_VIOLATED|ER_TOO_BIG_ROWSIZE|ER_TRUNCATED_WRONG_VALUE|WARN_DATA_TRUNCATED)/;
-      return /^(2[23]|45)/.test(sqlState) || others.test(readCode(error) ?? '');
+      const others =
+        /^(ER_CHECK_CONSTRAINT_VIOLATED|ER_NO_DEFAULT_FOR_FIELD|ER_TOO_BIG_ROWSIZE|ER_TRUNCATED_WRONG_VALUE|WARN_DATA_TRUNCATED)/;
+      return /^(2[23]|45)/.test(sqlState) || readCode(error) === TOO_LARGE || others.test(readCode(error) ?? '');
     },
     async upsert(upsert) {
       const { table, key, columns, rows } = upsert;

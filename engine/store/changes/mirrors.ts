@@ -8,8 +8,8 @@ import { querySpans } from './changes';
 
 /** A pass with nothing to copy finds a table that was dropped or restored, and tries refused rows again. */
 const IDLE_PASS_MS = 60_000;
-/** A `due_at` that is long past. */
-const UNDER_WAY = 1;
+/** Both are a `due_at` long past. The second also says that a pass has written a page and has more to go. */
+const [DUE_NOW, DUE_UNDER_WAY] = [0, 1];
 const [MIN_RETRY_MS, MAX_RETRY_MS] = [500, 15_000];
 
 export interface Mirror extends MirrorSpec, ChangeScope {
@@ -19,6 +19,7 @@ export interface Mirror extends MirrorSpec, ChangeScope {
   paused: boolean;
   /** Set while a reset is owed: how many have been asked for. */
   reset?: number;
+  /** The place of the last span that it has copied. */
   place: number;
   /** A pass has written a page, and has more to go. */
   isUnderWay: boolean;
@@ -51,7 +52,7 @@ export async function list(db: Db, filter: { environmentRef?: number; ref?: numb
     paused: row.paused === 1,
     reset: row.resets_asked > row.resets_done ? row.resets_asked : undefined,
     place: row.place,
-    isUnderWay: row.due_at === UNDER_WAY,
+    isUnderWay: row.due_at === DUE_UNDER_WAY,
     syncedAt: row.synced_at ?? undefined,
     problem: row.problem_sealed ? db.cipher.openText(row.problem_sealed) : undefined,
     failures: row.failures,
@@ -109,7 +110,11 @@ export async function create(
 }
 
 export async function setPaused(db: Db, ref: number, paused: boolean, reset = false): Promise<void> {
-  const changes = { paused: Number(paused), due_at: 0, resets_asked: db.knex.raw('resets_asked + ?', [Number(reset)]) };
+  const changes = {
+    paused: Number(paused),
+    due_at: DUE_NOW,
+    resets_asked: db.knex.raw('resets_asked + ?', [Number(reset)]),
+  };
   await db.transact(async (db) => db.knex('mirrors').where({ id: ref }).update(changes));
 }
 
@@ -145,6 +150,6 @@ export async function notePass(db: Db, ref: number, pass: Pass): Promise<void> {
     failures: 0,
     resets_done: reset,
     problem_sealed: end?.problem ? db.cipher.sealText(end.problem) : null,
-    ...(end ? { refused: end.refused, synced_at: now, due_at: now + IDLE_PASS_MS } : { due_at: UNDER_WAY }),
+    ...(end ? { refused: end.refused, synced_at: now, due_at: now + IDLE_PASS_MS } : { due_at: DUE_UNDER_WAY }),
   });
 }
