@@ -1,9 +1,10 @@
 import { createInterface } from 'node:readline/promises';
 import { Option, type Command } from 'commander';
-import { findProjectFolder, openProject, type FunctionFilter, type Project } from './authoring/project';
+import { compileListed, findProjectFolder, openProject, type FunctionFilter, type Project } from './authoring/project';
 import { SynclineError } from '../../engine/model/errors';
+import type { FunctionManifest } from '../../engine/model/manifest';
 import { CompileError, formatProblems, type Problem } from '../../engine/runtime/bundler';
-import { plainText } from './output';
+import { printError } from './output';
 
 export interface AuthoringOptions {
   autoConfirm?: boolean;
@@ -19,12 +20,16 @@ export function withAuthoringOptions(command: Command): Command {
   return command.option('--auto-confirm', 'answer yes instead of asking').option('--no-interactive', 'never ask');
 }
 
-export function currentProject(): Promise<Project> {
+export function openCurrentProject(): Promise<Project> {
   return openProject(findProjectFolder(process.cwd()));
 }
 
-export function printError(text: string): void {
-  process.stderr.write(`${plainText(text)}\n`);
+/** Compiles the project in this folder for a command that generates files from it. */
+export async function readManifests(): Promise<{ folder: string; manifests: FunctionManifest[] }> {
+  const project = await openCurrentProject();
+  const { functions, warnings } = await compileListed(project);
+  printWarnings(warnings);
+  return { folder: project.folder, manifests: functions.map(({ manifest }) => manifest) };
 }
 
 export function printWarnings(warnings: Problem[]): void {
@@ -32,7 +37,7 @@ export function printWarnings(warnings: Problem[]): void {
 }
 
 /** Gives a command's failure its exit code. A compile error has its own, whichever command met it. */
-export async function exitingWith(code: number, work: () => Promise<void>): Promise<void> {
+export async function runWithExitCode(code: number, work: () => Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {
@@ -59,7 +64,7 @@ export async function confirm(question: string): Promise<boolean> {
 }
 
 /** An argument that was left out is asked for, if there is someone to ask. */
-export async function required(
+export async function requireArgument(
   value: string | undefined,
   what: string,
   usage: string,

@@ -3,8 +3,8 @@ import { SynclineError } from '../../engine/model/errors';
 import { plural } from '../../engine/support/text';
 import type { DeployAnswer } from '../server/routes/deployments';
 import type { Api } from './api';
-import { canAsk, confirm, printError, withAuthoringOptions, type AuthoringOptions } from './authoring';
-import { print, report } from './output';
+import { canAsk, confirm, withAuthoringOptions, type AuthoringOptions } from './authoring';
+import { print, printError, report } from './output';
 
 export interface DeployingOptions extends AuthoringOptions {
   allowDestructive?: boolean;

@@ -3,8 +3,7 @@ import type { ModelChanges } from './authoring/dry-run/changes';
 import type { FunctionManifest } from '../../engine/model/manifest';
 import { plural } from '../../engine/support/text';
 import type { LogLine } from '../../engine/model/writes';
-import { printError } from './authoring';
-import { print, report } from './output';
+import { print, printError, report } from './output';
 
 /** For each list. `--json` has them all. */
 const MAX_ITEMS_SHOWN = 100;

@@ -13,6 +13,10 @@ export function print(text: string): void {
   process.stdout.write(`${plainText(text)}\n`);
 }
 
+export function printError(text: string): void {
+  process.stderr.write(`${plainText(text)}\n`);
+}
+
 /** Writes to a file or pipe exactly, and waits while the reader is behind. */
 export async function stream(text: string): Promise<void> {
   const safe = process.stdout.isTTY ? plainText(text.replaceAll('\r\n', '\n')) : text;

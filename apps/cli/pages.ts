@@ -2,6 +2,9 @@
 import type { FeedRecord } from '../../engine/model/writes';
 import type { Api, ApiRequest } from './api';
 
+/** The most that a list gives at once. */
+export const MAX_PAGE_ITEMS = 1000;
+
 interface Paged {
   next_cursor: string | null;
 }

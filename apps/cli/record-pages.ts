@@ -23,7 +23,7 @@ export interface RecordPage {
 }
 
 /** The feed of all connections takes no conditions but the cursor. */
-function prepareTest({ filter, modifiedAfter, id: ids }: Selection): (record: FeedRecord) => boolean {
+function prepareFilter({ filter, modifiedAfter, id: ids }: Selection): (record: FeedRecord) => boolean {
   const actions = filter?.toUpperCase().split(',');
   const since = modifiedAfter === undefined ? -Infinity : Date.parse(modifiedAfter);
   if (actions?.some((action) => !['ADDED', 'UPDATED', 'DELETED'].includes(action))) {
@@ -46,7 +46,7 @@ async function readPage(api: Api, source: MirrorSource, selection: Selection): P
     });
     return { items: page.records.map((record) => ({ record })), next_cursor: page.next_cursor };
   }
-  const isWanted = prepareTest(selection);
+  const isWanted = prepareFilter(selection);
   const { changes, next_cursor, has_more } = await readChanges(api, source, cursor, limit);
   const items = changes.flatMap((change) =>
     change.action !== 'clear' && isWanted(change.record) ? { owner: change, record: change.record } : [],

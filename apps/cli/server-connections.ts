@@ -5,10 +5,8 @@ import type { Checkpoint, JsonObject } from '../../engine/model/writes';
 import type { Provider } from '../../engine/providers/catalogue';
 import type { ConnectionName } from '../../engine/runtime';
 import type { Api } from './api';
-import { readPages, type FeedPage } from './pages';
+import { MAX_PAGE_ITEMS, readPages, type FeedPage } from './pages';
 import { requireMode } from '../../engine/auth/modes';
-
-const RECORDS_PER_REQUEST = 1000;
 
 interface SyncStatus {
   checkpoint: Checkpoint | null;
@@ -51,7 +49,7 @@ export function serverConnections(api: Api): ConnectionSource {
   ): Promise<Records> {
     const headers = { 'provider-config-key': providerConfigKey, 'connection-id': connectionId };
     const all: Records = new Map();
-    const query = { model, variant, limit: RECORDS_PER_REQUEST };
+    const query = { model, variant, limit: MAX_PAGE_ITEMS };
     for await (const page of readPages<FeedPage>(api, '/records', { headers, query })) {
       for (const record of page.records) all.set(record.id, record);
     }

@@ -54,13 +54,13 @@ async function listConnections(
   return (await api.call<{ connections: ConnectionSummary[] }>('GET', '/connections', { query })).connections;
 }
 
-function theOnly(keys: string[], subject: string): string {
+function requireOne(keys: string[], subject: string): string {
   if (keys.length === 1) return keys[0];
   throw new SynclineError('ambiguous_name', `${subject} is in ${keys.join(' and ')}; choose one with --integration.`);
 }
 
 /** The integrations, of all or of `among`, that have the connection. There is at least one. */
-async function integrationsWith(api: Api, connectionId: string, among?: string[]): Promise<string[]> {
+async function listIntegrationsWith(api: Api, connectionId: string, among?: string[]): Promise<string[]> {
   const integrationId = among?.join();
   const found = await listConnections(api, { connectionId, integrationId });
   if (found.length > 0) return found.map((connection) => connection.provider_config_key).sort();
@@ -116,13 +116,13 @@ async function searchIntegration(
     const existing = listExisting(`deployed ${query.kind}s`, [...new Set(functions.flatMap(listSyncNames))].sort());
     throw new SynclineError(`unknown_${kind}`, `There is no ${kind} "${name}" in ${api.environment}; ${existing}.`);
   }
-  if (connectionId === undefined) return theOnly(keys, entity === undefined ? `The ${kind} ${name}` : 'A connector');
-  let candidates = await integrationsWith(api, connectionId, keys.length > 0 ? keys : undefined);
+  if (connectionId === undefined) return requireOne(keys, entity === undefined ? `The ${kind} ${name}` : 'A connector');
+  let candidates = await listIntegrationsWith(api, connectionId, keys.length > 0 ? keys : undefined);
   // No sync declares an entity, and records outlive the sync that wrote them, so the connection says which it has.
   if (entity !== undefined || keys.length === 0) {
     candidates = await narrowToModel(api, candidates, connectionId, entity ?? name);
   }
-  return theOnly(candidates, `The connection ${connectionId}`);
+  return requireOne(candidates, `The connection ${connectionId}`);
 }
 
 export type Model = ModelsAnswer['models'][number];

@@ -36,7 +36,7 @@ export function invalidField(part: RequestPart, path: string, message: string): 
 }
 
 /** Turns an error with the given code into the refusal of a field. */
-export async function naming<T>(code: string, part: RequestPart, path: string, work: Promise<T>): Promise<T> {
+export async function blameField<T>(code: string, part: RequestPart, path: string, work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (error) {
@@ -52,7 +52,7 @@ export const UNKNOWN_CONNECTION: Spellings = {
 };
 
 /** Existing clients expect the same problem under different codes and statuses, depending on the route. */
-export async function answering<T>(spellings: Spellings, work: Promise<T>): Promise<T> {
+export async function respellErrors<T>(spellings: Spellings, work: Promise<T>): Promise<T> {
   try {
     return await work;
   } catch (error) {
@@ -63,7 +63,7 @@ export async function answering<T>(spellings: Spellings, work: Promise<T>): Prom
 }
 
 /** What Fastify refuses before a route sees it. */
-function fromFramework(error: unknown, request: FastifyRequest): SynclineError | undefined {
+function explainFrameworkError(error: unknown, request: FastifyRequest): SynclineError | undefined {
   const code = readCode(error);
   if (code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
     const limitMb = request.routeOptions.bodyLimit / 2 ** 20;
@@ -89,11 +89,17 @@ function fromFramework(error: unknown, request: FastifyRequest): SynclineError |
     : undefined;
 }
 
+/** All that a caller is told of an error that we did not foresee. */
+export const SERVER_FAULT = {
+  code: 'server_error',
+  message: "Syncline failed to answer; the server's log has the cause.",
+  status: 500,
+};
+
 export function sendError(logger: Logger, error: unknown, request: FastifyRequest, reply: FastifyReply): void {
-  const known = error instanceof SynclineError ? error : fromFramework(error, request);
+  const known = error instanceof SynclineError ? error : explainFrameworkError(error, request);
   if (!known) logger.error({ err: error, method: request.method, route: request.routeOptions.url }, 'A request failed');
-  const { status, code, message } =
-    known ?? new SynclineError('server_error', "Syncline failed to answer; the server's log has the cause.", 'fault');
+  const { status, code, message } = known ?? SERVER_FAULT;
   const errors = error instanceof InvalidRequest ? error.errors : undefined;
   void reply.code(status).type('application/json').send({ error: { code, message, errors } });
 }

@@ -36,7 +36,7 @@ export interface RunningServer {
   stop(): Promise<void>;
 }
 
-function listenError({ host, port }: Settings, error: unknown): SynclineError {
+function explainListenError({ host, port }: Settings, error: unknown): SynclineError {
   return readCode(error) === 'EADDRINUSE'
     ? portInUse(port, 'SYNCLINE_PORT')
     : new SynclineError(
@@ -99,7 +99,7 @@ export async function startServer(
 
   await store.environments.ensureEnvironments({ dev: settings.secretKeyDev, prod: settings.secretKeyProd });
   await app.listen({ host: settings.host, port: settings.port }).catch((error: unknown) => {
-    throw listenError(settings, error);
+    throw explainListenError(settings, error);
   });
   const bound = { ...settings, port: (app.server.address() as AddressInfo).port };
   context.publicUrl = findPublicUrl(bound);

@@ -14,7 +14,7 @@ import { JsonText, type Route, type ServerContext } from './route';
 const MAX_REPORTED_ISSUES = 20;
 const WILDCARD = /\*(\w+)$/;
 
-function check(part: RequestPart, schema: z.ZodType | undefined, value: unknown): unknown {
+function parsePart(part: RequestPart, schema: z.ZodType | undefined, value: unknown): unknown {
   const result = schema?.safeParse(value, {
     error: (issue) => (issue.input === undefined ? 'it is required' : undefined),
   });
@@ -94,10 +94,10 @@ export function mount(app: FastifyInstance, context: ServerContext, route: Route
       async handler(request, reply) {
         const { '*': rest, ...named } = request.params as Record<string, string>;
         const parts = {
-          params: check('invalid_uri_params', route.params, wildcard ? { ...named, [wildcard]: rest } : named),
-          headers: check('invalid_headers', route.headers, request.headers),
-          body: route.body && check('invalid_body', route.body, readJson(request)),
-          query: check('invalid_query_params', route.query, { ...(request.query as object) }),
+          params: parsePart('invalid_uri_params', route.params, wildcard ? { ...named, [wildcard]: rest } : named),
+          headers: parsePart('invalid_headers', route.headers, request.headers),
+          body: route.body && parsePart('invalid_body', route.body, readJson(request)),
+          query: parsePart('invalid_query_params', route.query, { ...(request.query as object) }),
         };
         const caller = callers.get(request);
         const change = nameChange(route, request.method, parts.body);

@@ -1,18 +1,20 @@
 /** Whose data a request asks for, within the environment and the binding of its key. */
+import type { z } from 'zod';
 import type { SynclineClient } from '../../engine/control/client';
 import { confineNames, isWithin } from '../../engine/model/access';
 import { SynclineError } from '../../engine/model/errors';
 import type { Connection, Environment, Integration } from '../../engine/store/accounts/account-types';
 import type { Run } from '../../engine/store/runs/run-types';
-import { UNKNOWN_CONNECTION, answering, invalidField } from './errors';
+import { UNKNOWN_CONNECTION, respellErrors, invalidField } from './errors';
 import type { ServerContext } from './route';
+import type { connectionHeaders } from './schemas';
 
 export function findIntegration(
   client: SynclineClient,
   environment: Environment,
   integration: string,
 ): Promise<Integration> {
-  return answering(
+  return respellErrors(
     { unknown_provider_config: [404, 'not_found'] },
     client.find.integration({ environment, integration }),
   );
@@ -24,7 +26,15 @@ export function findConnection(
   integration: string,
   connectionId: string,
 ): Promise<Connection> {
-  return answering(UNKNOWN_CONNECTION, client.find.connection({ environment, integration, connectionId }));
+  return respellErrors(UNKNOWN_CONNECTION, client.find.connection({ environment, integration, connectionId }));
+}
+
+export function findByHeaders(
+  client: SynclineClient,
+  environment: Environment,
+  headers: z.output<typeof connectionHeaders>,
+): Promise<Connection> {
+  return findConnection(client, environment, headers['provider-config-key'], headers['connection-id']);
 }
 
 /** The store's filter for a query that may name an integration, and within it a connection. */

@@ -180,3 +180,13 @@ export function syncView(client: SynclineClient, { sync, latestRun: run, ...stat
     latestRun: run ? runView(client, run, sync) : null,
   };
 }
+
+export const cancelViewSchema = runViewSchema.extend({
+  too_late: z.boolean().describe('The run was not cancelled: it had ended, or its sweep had begun and it will finish.'),
+});
+export type CancelView = z.output<typeof cancelViewSchema>;
+
+/** A run as a cancel has left it. */
+export function cancelView(run: RunView): CancelView {
+  return { ...run, too_late: run.status !== 'cancelled' };
+}

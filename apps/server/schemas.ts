@@ -3,6 +3,8 @@ import { z } from 'zod';
 import { ENTITY_SYNC_PREFIX } from '../../engine/model/entities';
 
 const MAX_NAME_LENGTH = 255;
+/** The most that an integer column of Postgres holds. */
+export const MAX_INT32 = 2 ** 31 - 1;
 
 const spelt = (pattern: RegExp, characters: string): z.ZodString =>
   z
@@ -39,7 +41,7 @@ export const httpUrl = z.url({ protocol: /^https?$/, error: 'it must be an http:
 export const requestsPerSecond = z.number().positive().nullable();
 
 /** A whole number in a query or a header. */
-export const wholeNumber = (min: number, max: number = 2 ** 31 - 1): z.ZodCoercedNumber =>
+export const wholeNumber = (min: number, max = MAX_INT32): z.ZodCoercedNumber =>
   z.coerce
     .number('it must be a whole number')
     .int('it must be a whole number')
@@ -69,3 +71,11 @@ export const timestamp = z.iso.datetime({ offset: true });
 
 /** How long a request may wait for news before it is answered. */
 export const waitMs = wholeNumber(0, 60_000).default(0);
+
+/** A time in a query, as epoch milliseconds. */
+export const epochMs = z.iso
+  .datetime({ offset: true, error: 'it must be an ISO 8601 time, such as 2030-01-02T03:04:05Z' })
+  .transform((text) => Date.parse(text));
+
+/** Narrows a list to an integration, and within it to a connection. */
+export const ownerFilter = { provider_config_key: integrationKey.optional(), connection_id: connectionId.optional() };

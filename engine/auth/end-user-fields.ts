@@ -4,11 +4,13 @@ import type { JsonObject } from '../model/writes';
 import type { Provider, ProviderField } from '../providers/catalogue';
 import { takesHostnameAsBaseUrl } from '../providers/account';
 import { isRecord } from '../support/is-record';
+import { OPTION_PREFIX } from './mode';
 import { requireMode } from './modes';
 
 type Fields = Record<string, ProviderField>;
 
 const MAX_VALUE_LENGTH = 8192;
+const LOGIN_URL_KEYS = ['authorization_url', 'request_url', 'token_url', 'app_token_url', 'refresh_url'] as const;
 
 /** Less those that the integration sets for all its connections. */
 export function listCredentialFields(provider: Provider, integrationConfig: JsonObject = {}): Fields {
@@ -27,7 +29,7 @@ export function isMultiline(name: string): boolean {
 /** An object's members as fields of their own, such as `assertionOption.key`. */
 export function flattenOptions({ assertionOption: options, ...rest }: JsonObject): JsonObject {
   const members = Object.entries(isRecord(options) ? options : {});
-  return { ...rest, ...Object.fromEntries(members.map(([name, value]) => [`assertionOption.${name}`, value])) };
+  return { ...rest, ...Object.fromEntries(members.map(([name, value]) => [OPTION_PREFIX + name, value])) };
 }
 
 /** Imported credentials as they are stored. Where the entry lists their fields, they are checked against it. */
@@ -99,23 +101,8 @@ export function readConfig(
 
 /** The entry's URLs to which credentials go. */
 export function listUrlTemplates(provider: Provider): string[] {
-  const {
-    authorization_url,
-    request_url,
-    token_url,
-    app_token_url,
-    refresh_url,
-    additional_steps = [],
-    proxy,
-  } = provider;
-  const logins = [
-    authorization_url,
-    request_url,
-    token_url,
-    app_token_url,
-    refresh_url,
-    ...additional_steps.map((step) => step.token_url),
-  ];
+  const { additional_steps = [], proxy } = provider;
+  const logins = [...LOGIN_URL_KEYS.map((key) => provider[key]), ...additional_steps.map((step) => step.token_url)];
   const others = (proxy?.other_base_urls ?? []).map(({ base_url }) => base_url);
   return [...logins, ...others, proxy?.base_url, proxy?.verification?.base_url_override].filter(
     (url) => url !== undefined,

@@ -28,7 +28,7 @@ export interface LoginAnswer {
 export const XML_OPTIONS = { ignoreAttributes: false, attributeNamePrefix: '$', suppressBooleanAttributes: false };
 
 /** Fills one of the entry's URLs. `key` names it in errors. */
-export function locate(
+export function fillTarget(
   account: Account,
   key: string,
   template: string | undefined,

@@ -75,8 +75,11 @@ export interface AuthMode extends RequestAuth {
   };
 }
 
+/** Begins the name of a field that serves the first login only, and is never stored. */
+export const OPTION_PREFIX = 'assertionOption.';
+
 export const secretText = z.string().min(1, 'it must not be empty');
-export const expiryText = z.iso
+const expiryText = z.iso
   .datetime({ offset: true, error: 'it must be an ISO 8601 time, such as 2030-01-02T03:04:05Z' })
   .transform((text) => new Date(text).toISOString());
 
@@ -117,7 +120,7 @@ export function listEntryFields(fields: Provider['credentials'] = {}): Record<st
 export function listEntrySecrets({ provider, credentials }: Account): unknown[] {
   const fields = listEntryFields({ ...provider.assertion_option, ...provider.credentials });
   return Object.keys(fields).flatMap((name) =>
-    fields[name].secret ? [credentials[name], credentials[`assertionOption.${name}`]] : [],
+    fields[name].secret ? [credentials[name], credentials[OPTION_PREFIX + name]] : [],
   );
 }
 

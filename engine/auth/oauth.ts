@@ -3,11 +3,11 @@ import { SynclineError } from '../model/errors';
 import { isRecord } from '../support/is-record';
 import { maskSecrets } from '../support/secrets';
 import { findClient, buildScope, listSecrets, type Account } from '../providers/account';
+import type { Provider } from '../providers/catalogue';
 import { decodeBody } from '../providers/decode';
-import { basicAuth } from '../providers/http/build-request';
 import { FORM } from '../providers/http/encode-body';
 import { readRetryAfter } from '../providers/http/rate-limit';
-import { parseTarget, withParams } from '../providers/http/target';
+import { basicAuth, parseTarget, withParams } from '../providers/http/target';
 import type { Transport } from '../providers/http/transport';
 import type { Outgoing } from '../providers/http/outgoing';
 import { toEpochMs } from '../providers/http/wait-hints';
@@ -47,6 +47,13 @@ export class TokenError extends SynclineError {
   }
 }
 
+/** Of the provider's own words in an error. */
+const MAX_QUOTED_CHARS = 300;
+const TOKEN_PATHS = ['access_token', 'authed_user.access_token', 'data.access_token', 'data.token', 'token', 'jwt'];
+const ERROR_PATHS = [
+  ...['error', 'error.code', 'error.type', 'status', 'error_description', 'error.message', 'message', 'reason'],
+  ...['oauth_problem', '[0].message', 'ErrorResponse.Error.Code', 'ErrorResponse.Error.Message'],
+];
 const JWT_ASSERTION = 'urn:ietf:params:oauth:client-assertion-type:jwt-bearer';
 
 /** The standard's word for a dead grant, and those of providers that have their own. */
@@ -72,6 +79,24 @@ export function joinScopes({ provider }: Account, given: unknown): string {
   return (scopes.length > 0 ? scopes : (provider.default_scopes ?? [])).join(provider.scope_separator ?? ' ');
 }
 
+/** The provider's page on which the end user consents. */
+export function buildConsentUrl(
+  provider: Provider,
+  scope: Values,
+  params: Record<string, string>,
+  fallback = '',
+): string {
+  const url = fillUrl(provider.authorization_url ?? fallback, scope, `The authorization_url of ${provider.name}`);
+  for (const [name, value] of Object.entries(params)) url.searchParams.set(name, value);
+  return url.href;
+}
+
+/** The end user has come back from that page with no grant. */
+export function accessDenied({ provider }: Account, reason?: string): SynclineError {
+  const ending = reason === undefined ? '.' : `: ${reason.slice(0, MAX_QUOTED_CHARS)}`;
+  return new SynclineError('authorization_denied', `${provider.display_name} did not grant access${ending}`);
+}
+
 /** The request is sent once, since it may spend a token. */
 export async function requestToken(
   transport: Transport,
@@ -86,9 +111,9 @@ export async function requestToken(
 
   const { status } = result.response;
   const raw = readTokenResponse(result.response);
-  const token = ['access_token', 'authed_user.access_token', 'data.access_token', 'data.token', 'token', 'jwt']
-    .map((path) => valueAt(raw, path))
-    .find((value) => typeof value === 'string' && value !== '');
+  const token = TOKEN_PATHS.map((path) => valueAt(raw, path)).find(
+    (value) => typeof value === 'string' && value !== '',
+  );
   if (status < 300 && token !== undefined) return readIssued(account, token as string, raw);
   throw describeRefusal(account, result.response, raw, { secrets, ownClient: request.ownClient });
 }
@@ -101,26 +126,13 @@ export function describeRefusal(
   request: Pick<TokenRequest, 'secrets' | 'ownClient'>,
 ): TokenError {
   const { status } = response;
-  const said = [
-    'error',
-    'error.code',
-    'error.type',
-    'status',
-    'error_description',
-    'error.message',
-    'message',
-    'reason',
-    'oauth_problem',
-    '[0].message',
-    'ErrorResponse.Error.Code',
-    'ErrorResponse.Error.Message',
-  ]
-    .map((path) => valueAt(raw, path))
-    .filter((value) => typeof value === 'string' && value !== '');
+  const said = ERROR_PATHS.map((path) => valueAt(raw, path)).filter(
+    (value) => typeof value === 'string' && value !== '',
+  );
   const detail =
     maskSecrets(said.join(': '), request.secrets ?? [])
       .replace(/\s+/g, ' ')
-      .slice(0, 300) || 'no access token';
+      .slice(0, MAX_QUOTED_CHARS) || 'no access token';
   const isClientRefused =
     request.ownClient === true && (status === 401 || /(invalid|unauthorized)_client/.test(detail));
   return new TokenError(
@@ -172,10 +184,14 @@ export function readTokenResponse(response: WireResponse): Values {
   return isRecord(data) ? data : {};
 }
 
+/** What an answer adds to the connection's configuration. */
+export function readTokenMetadata({ token_response_metadata: paths = [] }: Provider, raw: unknown): Values {
+  return Object.fromEntries(paths.map((path) => [path, valueAt(raw, path)]).filter(([, value]) => value != null));
+}
+
 function readIssued({ provider }: Account, token: string, raw: Values): IssuedToken {
-  const metadata = (provider.token_response_metadata ?? []).map((path) => [path, valueAt(raw, path)]);
-  const config = Object.fromEntries(metadata.filter(([, value]) => value != null));
-  return { token, raw, config, expiresAt: readExpiry(raw, provider.expires_in_unit === 'milliseconds' ? 1 : 1000) };
+  const expiresAt = readExpiry(raw, provider.expires_in_unit === 'milliseconds' ? 1 : 1000);
+  return { token, raw, config: readTokenMetadata(provider, raw), expiresAt };
 }
 
 /** A lifetime is preferred to an instant, since it does not depend on the two clocks agreeing. */

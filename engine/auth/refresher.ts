@@ -55,9 +55,9 @@ export function createRefresher({
     const expiresAt = readExpiry(credentials);
     const bufferMs = (catalogue.require(integration.provider).token_expiration_buffer ?? EXPIRY_BUFFER_S) * 1000;
     // A token that lives for less than the buffer would otherwise be refreshed for every request.
-    const isFirst =
+    const isIssuedAtSave =
       findMode(credentials.type)!.tokens!.firstAtSave || (credentials.raw as JsonObject | undefined)?.expires_in;
-    const issuedAt = refreshedAt ?? (isFirst ? authorizedAt : -Infinity);
+    const issuedAt = refreshedAt ?? (isIssuedAtSave ? authorizedAt : -Infinity);
     return Date.now() >= expiresAt - Math.min(bufferMs, Math.max(0, expiresAt - issuedAt) / 2);
   }
 
@@ -121,7 +121,7 @@ export function createRefresher({
     }
   }
 
-  async function replace(access: ConnectionAccess, force: boolean): Promise<ConnectionAccess> {
+  async function replaceToken(access: ConnectionAccess, force: boolean): Promise<ConnectionAccess> {
     if (!force || !canRefresh(access)) requireNotRevoked(access);
     if (!canRefresh(access)) return access;
     if (!force && access.failure && access.failure.retryAt > Date.now()) {
@@ -134,11 +134,11 @@ export function createRefresher({
   }
 
   return {
-    force: (access) => replace(access, true),
+    force: (access) => replaceToken(access, true),
     async afterRefusal(access) {
       const { ref, credentials } = access.connection;
       // By itself a 401 may concern one endpoint only. Together with the expiry it shows that the token is dead.
-      if (canRefresh(access) || readExpiry(credentials) > Date.now()) return replace(access, false);
+      if (canRefresh(access) || readExpiry(credentials) > Date.now()) return replaceToken(access, false);
       const message = 'Its token has expired, and it has no refresh token.';
       const failure = { count: 1, retryAt: Date.now(), message, isRevoked: true };
       await store.tokens.failRefresh(ref, { spent: credentials, holder: randomUUID() }, failure);
@@ -150,7 +150,7 @@ export function createRefresher({
       requireNotRevoked(access);
       if (!canRefresh(access) || !isDue(access)) return access;
       try {
-        return await replace(access, false);
+        return await replaceToken(access, false);
       } catch (error) {
         const { credentials } = access.connection;
         const isStillValid = hasToken(credentials) && readExpiry(credentials) > Date.now();

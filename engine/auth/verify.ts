@@ -46,7 +46,7 @@ export async function verifyCredentials(parts: AuthParts, integration: Integrati
   let problem: string | undefined;
   // A key may be scoped to only some of the endpoints, so one that answers is enough.
   for (const endpoint of verification.endpoints) {
-    problem = findProblem(account, await ask(parts, account, { ...verification, endpoint, headers }));
+    problem = findProblem(account, await askProvider(parts, account, { ...verification, endpoint, headers }));
     if (problem === undefined) break;
   }
   if (problem !== undefined) throw testFailed(problem);
@@ -72,7 +72,7 @@ export async function completeConfig(parts: AuthParts, account: Account): Promis
   const lacking = Object.entries(request?.values ?? {}).filter(([key]) => config[key] === undefined);
   if (!request || lacking.length === 0) return config;
 
-  const result = await ask(parts, account, request);
+  const result = await askProvider(parts, account, request);
   const problem = findProblem(account, result);
   if (problem !== undefined && request.optional) return config;
   if (problem !== undefined || 'failure' in result) throw testFailed(`${problem}`);
@@ -98,7 +98,7 @@ function pickItems(
   return items;
 }
 
-async function ask(
+async function askProvider(
   { requests }: AuthParts,
   account: Account,
   request: {

@@ -1,9 +1,9 @@
 import { SIDES, otherSide, type Side } from '../model/pipeline-spec';
-import type { Cycle, Track } from './cycle';
+import { hasPause, type Cycle, type Track } from './cycle';
 import { inReferenceOrder, listTargets } from './mapping';
 import { indexRecords } from './match';
 import { reconcile } from './reconcile';
-import { Step } from './step';
+import { PageWork } from './page-work';
 
 const INDEX_PAGE = 1000;
 
@@ -14,21 +14,17 @@ async function* indexFeed(cycle: Cycle, track: Track, side: Side): Pages {
   const { match, spec } = track.mapping;
   if (match.length === 0 && spec.keyField[side] === undefined) return;
   for (let page; (page = await track.copies[side].readFeed(track.state.indexed[side], INDEX_PAGE));) {
-    const step = new Step(cycle, track);
-    await indexRecords(step, side, page.ids);
-    yield await step.finish({ ...track.state, indexed: { ...track.state.indexed, [side]: page.cursor } });
+    const work = new PageWork(cycle, track);
+    await indexRecords(work, side, page.ids);
+    yield await work.finish({ ...track.state, indexed: { ...track.state.indexed, [side]: page.cursor } });
   }
 }
 
 async function* applyFeed(cycle: Cycle, track: Track, side: Side): Pages {
   for (let page; (page = await track.copies[side].readFeed(track.state.cursors[side], cycle.spec.batchSize));) {
     const state = { ...track.state, cursors: { ...track.state.cursors, [side]: page.cursor } };
-    yield await reconcile(
-      cycle,
-      track,
-      page.ids.map((id) => ({ side, id })),
-      { state },
-    );
+    const records = page.ids.map((id) => ({ side, id }));
+    yield await reconcile(cycle, track, records, { state });
   }
 }
 
@@ -104,7 +100,7 @@ export async function applyChanges(
   const ready = tracks.filter(({ copies }) => SIDES.every((side) => copies[side].readAt !== undefined));
   const pages = applyTracks(cycle, inReferenceOrder(ready));
   while (!(await pages.next()).done) {
-    if (Object.keys(cycle.pauses).length > 0) return 'paused';
+    if (hasPause(cycle)) return 'paused';
     if (!(await mayGoOn())) return 'stopped';
   }
   return 'done';

@@ -2,20 +2,20 @@
 import { SIDES, type Side } from '../model/pipeline-spec';
 import type { Link, Repeat } from '../store/pipelines/pipeline-types';
 import type { MappedField } from './mapping';
-import type { Step } from './step';
+import type { PageWork } from './page-work';
 
 /** Once may have undone a person's edit, and twice may have crossed with another. */
 export const MAX_REPEATS = 2;
 
 /** What writing `sent` over `found` would make of the field's count. */
 export function countRepeat(
-  step: Step,
+  work: PageWork,
   link: Link,
   field: MappedField,
   to: Side,
   values: { sent: unknown; found: unknown },
 ): Repeat {
-  const [sent, found] = [step.digest([values.sent]), step.digest([values.found])];
+  const [sent, found] = [work.digest([values.sent]), work.digest([values.found])];
   const last = link.repeats?.[field.key]?.[to];
   // A slow rewrite lets the value hold for a while, and is known by giving the same result each time.
   const again = last?.sent === sent && (!last.held || last.found === found);
@@ -23,9 +23,9 @@ export function countRepeat(
 }
 
 /** Notes that the two records agree on a field. That counts once both have been read since they were written. */
-export function noteHeld(step: Step, link: Link, { key, spec }: MappedField): void {
+export function noteHeld(work: PageWork, link: Link, { key, spec }: MappedField): void {
   const repeats = link.repeats?.[key];
-  if (!repeats || SIDES.some((side) => (link.writtenAt[side] ?? 0) >= (step.track.copies[side].readAt ?? 0))) return;
+  if (!repeats || SIDES.some((side) => (link.writtenAt[side] ?? 0) >= (work.track.copies[side].readAt ?? 0))) return;
   // People do switch a two-way field back and forth.
   if (spec.twoWay || !repeats.destination) delete link.repeats![key];
   else repeats.destination.held = true;

@@ -79,3 +79,7 @@ export interface Cycle {
 export function emptyCounts(): CycleCounts {
   return { created: 0, updated: 0, deleted: 0, linked: 0, conflicts: 0 };
 }
+
+export function hasPause({ pauses }: Cycle): boolean {
+  return Object.keys(pauses).length > 0;
+}

@@ -1,11 +1,11 @@
 /** What becomes of a link when one of its records is gone. */
 import { SIDES, otherSide, type Side } from '../model/pipeline-spec';
-import { masked } from './convert';
+import { maskValue } from './convert';
 import { flowsFrom } from './mapping';
 import { hasChanged } from './merge';
 import { markWritten, toRecordKey, savePair, type Pair } from './pairs';
-import { isFailure, noteFailure, send, type Outgoing } from './send';
-import type { Step } from './step';
+import { isFailure, noteFailure, sendWrites, type Outgoing } from './send';
+import type { PageWork } from './page-work';
 
 /** `recreate` makes the record that is gone again, and `delete` deletes the one that is left. */
 export type Fate = 'recreate' | 'delete' | 'none';
@@ -14,32 +14,32 @@ const FINGERPRINT = 'delete';
 const UNPROVEN = 'unproven';
 
 /** The edits of the record that is left that had yet to reach the other, by source field. */
-function unsyncedEdits(step: Step, pair: Pair, left: Side): [string, unknown][] {
-  return step.track.mapping.fields.flatMap((field): [string, unknown][] => {
+function listUnsyncedEdits(work: PageWork, pair: Pair, left: Side): [string, unknown][] {
+  return work.track.mapping.fields.flatMap((field): [string, unknown][] => {
     const [base, value] = [pair.link.base[field.key] ?? {}, pair[left].values![field.key]];
     const edited = flowsFrom(left, field.spec) && left in base && hasChanged(base, left, value);
-    return edited ? [[field[left].apiName, masked(field, value)]] : [];
+    return edited ? [[field[left].apiName, maskValue(field, value)]] : [];
   });
 }
 
 /** Decides for a pair of which only the record on `left` exists. A delete is sent only in the cycle's `deleting` pass. */
-function decide(step: Step, pair: Pair, left: Side, deleting: boolean): Fate {
+function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): Fate {
   const { link } = pair;
-  const { spec, now } = step.cycle;
+  const { spec, now } = work.cycle;
   const gone = otherSide(left);
   const record = toRecordKey(pair, left);
-  const prior = step.prior(record);
-  const edits = unsyncedEdits(step, pair, left);
+  const prior = work.prior(record);
+  const edits = listUnsyncedEdits(work, pair, left);
   // Whoever let the delete win gave up the edits that they were shown, and no others.
   const isOutdated =
-    prior?.winners && prior.values && step.digest(prior.values) !== step.digest(Object.fromEntries(edits));
+    prior?.winners && prior.values && work.digest(prior.values) !== work.digest(Object.fromEntries(edits));
   const winner = isOutdated && prior.resolution?.winner === gone ? undefined : prior?.resolution?.winner;
-  const winners = SIDES.filter((side) => side === gone || flowsFrom(left, step.track.mapping.spec));
+  const winners = SIDES.filter((side) => side === gone || flowsFrom(left, work.track.mapping.spec));
   const news = link.gone[gone] === undefined;
   if (news && pair[gone].unproven && winner === undefined) {
     const reason = `Its counterpart ${link.ids[gone]} has never shown in a read of the ${gone}, so it is not known to have been deleted. Retry with the winner ${gone} if it was, or ${left} to create it again.`;
     const task = { status: 'dead', operation: 'read', reason, winners, fingerprint: UNPROVEN } as const;
-    if (!step.isParked(record, UNPROVEN)) step.put(record, task);
+    if (!work.isParked(record, UNPROVEN)) work.put(record, task);
     return 'none';
   }
   link.gone[gone] ??= now();
@@ -47,7 +47,7 @@ function decide(step: Step, pair: Pair, left: Side, deleting: boolean): Fate {
   // A record that was gone itself has come back, or its id has been given to a new one.
   const returned = link.gone[left] !== undefined;
   const wanted = returned || spec[gone].recreate || winner === left || link.recreating;
-  if (wanted && flowsFrom(left, step.track.mapping.spec)) {
+  if (wanted && flowsFrom(left, work.track.mapping.spec)) {
     link.recreating = true;
     return 'recreate';
   }
@@ -55,10 +55,10 @@ function decide(step: Step, pair: Pair, left: Side, deleting: boolean): Fate {
   const pending = prior?.operation === 'delete' && prior.status !== 'discarded';
   if (returned || !(news || pending)) return 'none';
 
-  const deletes = spec[left].deletes && flowsFrom(gone, step.track.mapping.spec);
+  const deletes = spec[left].deletes && flowsFrom(gone, work.track.mapping.spec);
   const dead = (reason: string): Fate => {
     const advice = `Retry with the winner ${gone} to delete it, or ${left} to create the other again.`;
-    step.put(record, {
+    work.put(record, {
       status: 'dead',
       operation: 'delete',
       reason: `${reason} ${advice}`,
@@ -76,52 +76,52 @@ function decide(step: Step, pair: Pair, left: Side, deleting: boolean): Fate {
     return dead(`Its counterpart was deleted in the ${gone}, but it has edits that had not arrived there.`);
   }
   if (edits.length > 0 && (news || winner === gone)) {
-    step.noteConflict({ ids: { ...link.ids }, field: null, winner: gone, kept: null, lost: Object.fromEntries(edits) });
+    work.noteConflict({ ids: { ...link.ids }, field: null, winner: gone, kept: null, lost: Object.fromEntries(edits) });
   }
   if (!deletes) return 'none';
 
   const task = { operation: 'delete', fingerprint: FINGERPRINT, approved, resolution: prior?.resolution } as const;
   const reason = `Its counterpart was deleted in the ${gone}.`;
   if (deleting && approved && !pair[left].blind) return 'delete';
-  if (pair[left].blind) step.put(record, { ...task, reason, status: 'waiting', dueAt: now() });
-  else if (!step.isParked(record, FINGERPRINT)) {
-    step.put(record, { ...task, reason, status: approved ? 'approved' : 'deleting' });
+  if (pair[left].blind) work.put(record, { ...task, reason, status: 'waiting', dueAt: now() });
+  else if (!work.isParked(record, FINGERPRINT)) {
+    work.put(record, { ...task, reason, status: approved ? 'approved' : 'deleting' });
   }
   return 'none';
 }
 
 /** Closes the link of a pair in which a record is gone, and says what is to follow. */
-export function closePair(step: Step, pair: Pair, deleting: boolean): Fate {
+export function closePair(work: PageWork, pair: Pair, deleting: boolean): Fate {
   const { link } = pair;
   const left = SIDES.find((side) => pair[side].values);
   link.missing = undefined;
-  const fate = left ? decide(step, pair, left, deleting) : 'none';
-  if (!left) for (const side of SIDES) link.gone[side] ??= step.cycle.now();
+  const fate = left ? decideFate(work, pair, left, deleting) : 'none';
+  if (!left) for (const side of SIDES) link.gone[side] ??= work.cycle.now();
   if (fate !== 'recreate') link.recreating = undefined;
-  savePair(step, pair);
+  savePair(work, pair);
   return fate;
 }
 
-export async function deletePairs(step: Step, pairs: Pair[]): Promise<void> {
+export async function deletePairs(work: PageWork, pairs: Pair[]): Promise<void> {
   for (const to of SIDES) {
     const doomed = pairs.filter((pair) => pair[to].values);
     const outgoing = doomed.map((pair): Outgoing => {
       const record = toRecordKey(pair, to);
-      const key = step.keyFor('delete', to, record.id, pair.link.generation);
+      const key = work.deriveKey('delete', to, record.id, pair.link.generation);
       return { record, write: { key, id: record.id, values: {} }, fingerprint: FINGERPRINT };
     });
-    for (const [index, outcome] of (await send(step, to, 'delete', outgoing)).entries()) {
+    for (const [index, outcome] of (await sendWrites(work, to, 'delete', outgoing)).entries()) {
       const { record } = outgoing[index];
       if (isFailure(outcome) && outcome.kind !== 'missing') {
-        noteFailure(step, to, 'delete', outgoing[index], outcome, { approved: true });
+        noteFailure(work, to, 'delete', outgoing[index], outcome, { approved: true });
         continue;
       }
       const { link } = doomed[index];
-      link.gone[to] = step.cycle.now();
-      markWritten(step, link, to);
-      step.index(record);
-      step.makeRoom(to, 'delete');
-      step.cycle.counts.deleted++;
+      link.gone[to] = work.cycle.now();
+      markWritten(work, link, to);
+      work.index(record);
+      work.makeRoom(to, 'delete');
+      work.cycle.counts.deleted++;
     }
   }
 }

@@ -1,10 +1,10 @@
 /** Finding out what came of creates whose outcome is unknown. */
 import { otherSide, type Side } from '../model/pipeline-spec';
 import type { Intent } from '../store/pipelines/pipeline-types';
-import { maskedValues } from './convert';
+import { maskValues } from './convert';
 import { linkCreated, type Create, type Draft } from './create';
-import { findHits, inspect } from './match';
-import type { Step } from './step';
+import { findHits, inspectHits } from './match';
+import type { PageWork } from './page-work';
 
 const ADVICE = 'Look for it there, then retry with its id to link it, or without one to create it again.';
 
@@ -13,34 +13,34 @@ const ADVICE = 'Look for it there, then retry with its id to link it, or without
  * no open intent stands in the way of.
  */
 export async function settleIntents(
-  step: Step,
+  work: PageWork,
   from: Side,
   intents: Intent[],
   drafts: Draft[],
 ): Promise<{ creates: Create[]; drafts: Draft[] }> {
   const to = otherSide(from);
-  const { spec, now } = step.cycle;
-  const idempotent = step.track.remotes[to]?.can.idempotentCreate;
+  const { spec, now } = work.cycle;
+  const idempotent = work.track.remotes[to]?.can.idempotentCreate;
   const free = new Map(drafts.map((draft) => [draft.single.id, draft]));
   const creates: Create[] = [];
-  const found = await findHits(step, to, idempotent ? [] : intents);
-  const chosen = await inspect(
-    step,
+  const found = await findHits(work, to, idempotent ? [] : intents);
+  const chosen = await inspectHits(
+    work,
     to,
-    intents.flatMap((intent) => step.prior(intent)?.resolution?.linkTo ?? []),
+    intents.flatMap((intent) => work.prior(intent)?.resolution?.linkTo ?? []),
   );
   const taken = new Set<string>();
 
   for (const [index, intent] of intents.entries()) {
-    const prior = step.prior(intent);
+    const prior = work.prior(intent);
     const { resolution } = prior ?? {};
     const draft = free.get(intent.id);
     const fingerprint = draft?.fingerprint ?? prior?.fingerprint ?? intent.key;
-    const values = maskedValues(step.track.mapping.fields, to, intent.values);
+    const values = maskValues(work.track.mapping.fields, to, intent.values);
     const task = { operation: 'create', fingerprint, values } as const;
     const dead = (reason: string): void => {
-      if (!step.isParked(intent, fingerprint) || prior?.status !== 'dead')
-        step.put(intent, { ...task, status: 'dead', reason });
+      if (!work.isParked(intent, fingerprint) || prior?.status !== 'dead')
+        work.put(intent, { ...task, status: 'dead', reason });
     };
     const candidates =
       resolution?.linkTo === undefined ? (found[index] ?? []) : [chosen.get(resolution.linkTo) ?? []].flat();
@@ -49,28 +49,28 @@ export async function settleIntents(
         linkedTo === undefined && !foreign && unconfirmedAt >= intent.at && !taken.has(id),
     );
     const searchable = (intent.keyHash ?? intent.matchHash) !== undefined;
-    const searched = (step.track.copies[to].readAt ?? 0) > intent.at + spec.overlapMs;
-    const attempts = step.attemptsAt(intent, fingerprint);
+    const searched = (work.track.copies[to].readAt ?? 0) > intent.at + spec.overlapMs;
+    const attempts = work.attemptsAt(intent, fingerprint);
     free.delete(intent.id);
 
     if (hits.length === 1) {
       taken.add(hits[0].id);
-      linkCreated(step, intent, hits[0].id);
+      linkCreated(work, intent, hits[0].id);
       intent.link.verifyAt = 0;
     } else if (resolution?.linkTo !== undefined)
       dead(`The ${to} has no unlinked record ${resolution.linkTo}. ${ADVICE}`);
     else if (hits.length > 1 && !resolution?.create) {
       dead(`The create's outcome is unknown, and any of ${hits.map(({ id }) => id).join(', ')} may be it. ${ADVICE}`);
     } else if (idempotent) {
-      if (!step.isParked(intent, fingerprint)) creates.push({ intent, fingerprint, resent: true });
+      if (!work.isParked(intent, fingerprint)) creates.push({ intent, fingerprint, resent: true });
     } else if (resolution || (searchable && searched)) {
-      step.settleIntent(intent);
+      work.settleIntent(intent);
       if (draft && attempts >= spec.maxAttempts) dead(prior!.reason);
       else if (draft) free.set(intent.id, draft);
     } else if (searchable) {
       const reason =
         attempts > 0 ? prior!.reason : `The create's outcome is unknown; the ${to} is searched for it first.`;
-      step.put(intent, { ...task, status: 'waiting', reason, dueAt: now() });
+      work.put(intent, { ...task, status: 'waiting', reason, dueAt: now() });
     } else {
       const cause = attempts > 0 && prior?.status !== 'dead' ? ` (${prior!.reason})` : '';
       dead(

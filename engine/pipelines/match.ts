@@ -4,12 +4,12 @@ import { isBlank } from '../model/coerce';
 import { valueOf } from '../model/entities';
 import { otherSide, type Side } from '../model/pipeline-spec';
 import type { MatchKeys, RecordKey } from '../store/pipelines/pipeline-types';
-import { mappedValues, type Mapped } from './convert';
+import { pickMapped, type Mapped } from './convert';
 import { fetchNow } from './send';
 import { findForeign } from './sharing';
-import type { Step } from './step';
+import type { PageWork } from './page-work';
 
-const fold = (value: unknown): string =>
+const normalizeMatch = (value: unknown): string =>
   (typeof value === 'object' ? canonicalJson(value) : String(value))
     .trim()
     .normalize('NFC')
@@ -17,21 +17,21 @@ const fold = (value: unknown): string =>
     .toLowerCase();
 
 /** Of a record's match values, as the side that is searched holds them. An empty value matches nothing. */
-export function hashMatch(step: Step, values: Mapped): string | undefined {
-  const parts = step.track.mapping.match.map(({ key }) => values[key]);
-  return parts.length === 0 || parts.some(isBlank) ? undefined : step.digest(parts.map(fold));
+export function hashMatch(work: PageWork, values: Mapped): string | undefined {
+  const parts = work.track.mapping.match.map(({ key }) => values[key]);
+  return parts.length === 0 || parts.some(isBlank) ? undefined : work.digest(parts.map(normalizeMatch));
 }
 
-export function hashKey(step: Step, key: unknown): string | undefined {
-  return isBlank(key) ? undefined : step.digest(['key', key]);
+export function hashKey(work: PageWork, key: unknown): string | undefined {
+  return isBlank(key) ? undefined : work.digest(['key', key]);
 }
 
 /** Brings the index up to date with these records of the store's copy. */
-export async function indexRecords(step: Step, side: Side, ids: string[]): Promise<void> {
-  const keyField = step.track.mapping.spec.keyField[side];
-  for (const { id, values = {} } of (await step.track.copies[side].get(ids)).values()) {
-    const matchHash = hashMatch(step, mappedValues(step, side, values));
-    step.index({ side, id, matchHash, keyHash: keyField && hashKey(step, valueOf(values, keyField)) });
+export async function indexRecords(work: PageWork, side: Side, ids: string[]): Promise<void> {
+  const keyField = work.track.mapping.spec.keyField[side];
+  for (const { id, values = {} } of (await work.track.copies[side].get(ids)).values()) {
+    const matchHash = hashMatch(work, pickMapped(work, side, values));
+    work.index({ side, id, matchHash, keyHash: keyField && hashKey(work, valueOf(values, keyField)) });
   }
 }
 
@@ -52,16 +52,16 @@ export interface Hit extends RecordKey {
 }
 
 /** Those of these records that are not known to be gone, each with its state. */
-export async function inspect(step: Step, side: Side, ids: string[]): Promise<Map<string, Hit>> {
+export async function inspectHits(work: PageWork, side: Side, ids: string[]): Promise<Map<string, Hit>> {
   if (ids.length === 0) return new Map();
-  const { ledger } = step.cycle.store;
-  const { ref, copies } = step.track;
+  const { ledger } = work.cycle.store;
+  const { ref, copies } = work.track;
   const other = otherSide(side);
   const links = new Map((await ledger.getLinks(ref, side, ids)).map((link) => [link.ids[side]!, link]));
   const partners = await copies[other].get([...links.values()].flatMap((link) => link.ids[other] ?? []));
   const intents = new Set((await ledger.getIntents(ref, side, ids)).map(({ id }) => id));
   const tasks = new Map((await ledger.getTasks(ref, side, ids)).map((task) => [task.id, task]));
-  const [fetched, stored] = [await fetchNow(step, side, ids), await copies[side].get(ids)];
+  const [fetched, stored] = [await fetchNow(work, side, ids), await copies[side].get(ids)];
 
   const hits = new Map<string, Hit>();
   for (const id of ids) {
@@ -77,7 +77,7 @@ export async function inspect(step: Step, side: Side, ids: string[]): Promise<Ma
     hits.set(id, {
       ...{ side, id, linkedTo: free ? undefined : partner, unsettled: intents.has(id), ambiguous },
       unconfirmedAt: fetched && !values ? (copy?.changedAt ?? 0) : undefined,
-      matchHash: values && hashMatch(step, mappedValues(step, side, values)),
+      matchHash: values && hashMatch(work, pickMapped(work, side, values)),
     });
   }
   return hits;
@@ -85,24 +85,24 @@ export async function inspect(step: Step, side: Side, ids: string[]): Promise<Ma
 
 /** For each search, the records of `side` that have its key or, failing that, its match values. */
 export async function findHits(
-  step: Step,
+  work: PageWork,
   side: Side,
   searches: Pick<MatchKeys, 'matchHash' | 'keyHash'>[],
 ): Promise<Hit[][]> {
   const find = async (kind: 'match' | 'key'): Promise<Map<string | undefined, string[]>> => {
     const hashes = searches.flatMap((search) => search[`${kind}Hash`] ?? []);
-    return hashes.length === 0 ? new Map() : step.cycle.store.ledger.findMatches(step.track.ref, side, kind, hashes);
+    return hashes.length === 0 ? new Map() : work.cycle.store.ledger.findMatches(work.track.ref, side, kind, hashes);
   };
   const [byKey, byMatch] = [await find('key'), await find('match')];
   const found = searches.map(({ keyHash, matchHash }) => byKey.get(keyHash) ?? byMatch.get(matchHash) ?? []);
-  const hits = await inspect(step, side, [...new Set(found.flat())]);
-  const { linked, creating } = await findForeign(step, side, [...hits.keys()]);
-  const claimed = new Set(creating.map((values) => hashMatch(step, mappedValues(step, side, values))));
+  const hits = await inspectHits(work, side, [...new Set(found.flat())]);
+  const { linked, creating } = await findForeign(work, side, [...hits.keys()]);
+  const beingCreated = new Set(creating.map((values) => hashMatch(work, pickMapped(work, side, values))));
   return searches.map(({ keyHash, matchHash }, index) => {
     const all = found[index].flatMap((id) => hits.get(id) ?? []);
     if (byKey.has(keyHash)) return all;
     // The index is as old as the last read, and an update may since have given a linked record other values.
     const current = all.filter((hit) => hit.linkedTo === undefined || (hit.matchHash ?? matchHash) === matchHash);
-    return current.map((hit) => ({ ...hit, foreign: linked.has(hit.id) || claimed.has(matchHash) }));
+    return current.map((hit) => ({ ...hit, foreign: linked.has(hit.id) || beingCreated.has(matchHash) }));
   });
 }

@@ -4,16 +4,17 @@ import { valueOf, type Values } from '../model/entities';
 import { SIDES, bySide, otherSide, type BySide, type Side } from '../model/pipeline-spec';
 import type { Link, RecordKey } from '../store/pipelines/pipeline-types';
 import { noteHeld } from './contests';
-import { mappedValues, type Mapped } from './convert';
+import { pickMapped, type Mapped } from './convert';
 import type { StoredRecord } from './cycle';
 import { flowsFrom } from './mapping';
 import { hasChanged } from './merge';
 import { fetchNow } from './send';
-import type { Step } from './step';
+import type { PageWork } from './page-work';
 
 /** The first few come with each cycle, the rest at doubling intervals from a minute to most of a day. */
 const PROMPT_VERIFICATIONS = 3;
 const MAX_VERIFICATIONS = 14;
+const FIRST_VERIFICATION_WAIT_MS = 60_000;
 
 /** One record of a pair. */
 export interface Member {
@@ -36,11 +37,11 @@ export function toRecordKey({ link }: { link: Link }, side: Side): RecordKey {
   return { side, id: link.ids[side] ?? '' };
 }
 
-function toMember(step: Step, side: Side, stored: StoredRecord | undefined, values: Values | undefined): Member {
+function toMember(work: PageWork, side: Side, stored: StoredRecord | undefined, values: Values | undefined): Member {
   if (!values) return { stored };
-  const watermark = step.track.mapping.schemas[side].attributes.find((field) => field.isWatermarkField);
+  const watermark = work.track.mapping.schemas[side].attributes.find((field) => field.isWatermarkField);
   const time = watermark && !watermark.fabricated ? parseMoment(valueOf(values, watermark.apiName))?.ms : undefined;
-  return { stored, values: mappedValues(step, side, values), time };
+  return { stored, values: pickMapped(work, side, values), time };
 }
 
 /** Whether a read has told of this record. A deletion from before its create is of an earlier one with that id. */
@@ -49,81 +50,81 @@ export function wasSeen(link: Link, side: Side, stored: StoredRecord | undefined
 }
 
 /** Reads that begin after this should show a record that the pipeline created. */
-function dueToShow(step: Step, link: Link, side: Side): number {
-  return (link.createdAt?.[side] ?? link.writtenAt[side] ?? 0) + step.cycle.spec.overlapMs;
+function findShowingTime(work: PageWork, link: Link, side: Side): number {
+  return (link.createdAt?.[side] ?? link.writtenAt[side] ?? 0) + work.cycle.spec.overlapMs;
 }
 
 /** Whether the record is so new that its provider may just be slow to show it. */
-export function isAwaited(step: Step, pair: Pair, side: Side): boolean {
-  return !wasSeen(pair.link, side, pair[side].stored) && step.cycle.now() <= dueToShow(step, pair.link, side);
+export function isAwaited(work: PageWork, pair: Pair, side: Side): boolean {
+  return !wasSeen(pair.link, side, pair[side].stored) && work.cycle.now() <= findShowingTime(work, pair.link, side);
 }
 
 /** `searchedAt` is when the last search began that would have found the record. */
-function unseenMember(step: Step, link: Link, side: Side, searchedAt: number): Member {
-  return searchedAt > dueToShow(step, link, side) ? { unproven: true } : { values: {}, blind: true };
+function judgeUnseenMember(work: PageWork, link: Link, side: Side, searchedAt: number): Member {
+  return searchedAt > findShowingTime(work, link, side) ? { unproven: true } : { values: {}, blind: true };
 }
 
 /** Without `getByIds` there is only the store's copy, which says nothing of a record written since it was read. */
-function memberFromCopy(step: Step, link: Link, side: Side, stored: StoredRecord | undefined): Member {
-  const { readAt = 0, fullReadAt = 0 } = step.track.copies[side];
+function readCopiedMember(work: PageWork, link: Link, side: Side, stored: StoredRecord | undefined): Member {
+  const { readAt = 0, fullReadAt = 0 } = work.track.copies[side];
   const writtenAt = link.writtenAt[side];
   if ((stored?.changedAt ?? 0) <= (link.gone[side] ?? -1)) return { stored };
-  if (!stored || !wasSeen(link, side, stored)) return unseenMember(step, link, side, fullReadAt);
+  if (!stored || !wasSeen(link, side, stored)) return judgeUnseenMember(work, link, side, fullReadAt);
   if (link.missing === side) return { stored };
-  if (writtenAt === undefined || readAt > writtenAt) return toMember(step, side, stored, stored.values);
+  if (writtenAt === undefined || readAt > writtenAt) return toMember(work, side, stored, stored.values);
   return { stored, values: {}, blind: true };
 }
 
 /** A lookup has the last word on a record that it finds. That it finds none only confirms what else is known. */
-function memberFromLookup(step: Step, pair: Pair, side: Side, values: Values | undefined): Member {
+function readLookedUpMember(work: PageWork, pair: Pair, side: Side, values: Values | undefined): Member {
   const { link } = pair;
   const { stored } = pair[side];
   const goneAt = link.gone[side];
   const deletedByUs = goneAt !== undefined && (link.writtenAt[side] ?? 0) >= goneAt;
   if (values) {
     if (link.missing === side) link.missing = undefined;
-    const lingers = deletedByUs && (stored?.changedAt ?? 0) <= goneAt && mayLag(step, link, side);
-    return lingers ? { stored } : toMember(step, side, stored, values);
+    const lingers = deletedByUs && (stored?.changedAt ?? 0) <= goneAt && mayLag(work, link, side);
+    return lingers ? { stored } : toMember(work, side, stored, values);
   }
   if (deletedByUs || (goneAt !== undefined && !stored?.values)) return { stored };
-  if (!wasSeen(link, side, stored)) return unseenMember(step, link, side, step.track.copies[side].readAt ?? 0);
+  if (!wasSeen(link, side, stored)) return judgeUnseenMember(work, link, side, work.track.copies[side].readAt ?? 0);
   return stored?.values ? pair[side] : { stored };
 }
 
-function mayLag(step: Step, link: Link, side: Side): boolean {
-  return step.cycle.now() < (link.writtenAt[side] ?? 0) + step.cycle.spec.overlapMs;
+function mayLag(work: PageWork, link: Link, side: Side): boolean {
+  return work.cycle.now() < (link.writtenAt[side] ?? 0) + work.cycle.spec.overlapMs;
 }
 
 /** Notes which versions of a record an update has replaced, where the provider tells the time of the new one. */
-export function noteReplaced(step: Step, pair: Pair, side: Side, kept: Values | undefined): void {
+export function noteReplaced(work: PageWork, pair: Pair, side: Side, kept: Values | undefined): void {
   const { link } = pair;
   const from = link.replaced?.[side]?.from ?? pair[side].time;
-  const to = toMember(step, side, undefined, kept).time;
+  const to = toMember(work, side, undefined, kept).time;
   if (from !== undefined && to !== undefined) link.replaced = { ...link.replaced, [side]: { from, to } };
 }
 
 /** Sets aside what is no news of a record: a version from before our update, or an absence that decides nothing. */
-function withoutFalseNews(step: Step, pair: Pair, side: Side): Member {
+function withoutFalseNews(work: PageWork, pair: Pair, side: Side): Member {
   const { link } = pair;
-  const { spec } = step.cycle;
+  const { spec } = work.cycle;
   const { stored, time, unproven } = pair[side];
   const other = otherSide(side);
-  if (link.replaced && !mayLag(step, link, side)) delete link.replaced[side];
+  if (link.replaced && !mayLag(work, link, side)) delete link.replaced[side];
   const replaced = link.replaced?.[side];
   const stale = replaced && time !== undefined && time >= replaced.from && time < replaced.to;
-  const decides = spec[side].recreate || (spec[other].deletes && flowsFrom(side, step.track.mapping.spec));
+  const decides = spec[side].recreate || (spec[other].deletes && flowsFrom(side, work.track.mapping.spec));
   return stale || (unproven && !decides && pair[other].values) ? { stored, values: {}, blind: true } : pair[side];
 }
 
 /** Whether the store's copy shows both records just as the link last left them. */
-function isQuiet(step: Step, pair: Pair): boolean {
+function isQuiet(work: PageWork, pair: Pair): boolean {
   const { link } = pair;
-  if (link.sent || link.missing || SIDES.some((side) => step.prior(toRecordKey(pair, side)))) return false;
+  if (link.sent || link.missing || SIDES.some((side) => work.prior(toRecordKey(pair, side)))) return false;
   if (SIDES.every((side) => link.gone[side] !== undefined)) return SIDES.every((side) => !pair[side].stored?.values);
   return SIDES.every((side) => {
     const { values, blind } = pair[side];
     if (!values || blind || link.gone[side] !== undefined) return false;
-    return step.track.mapping.fields.every(({ key }) => !hasChanged(link.base[key] ?? {}, side, values[key]));
+    return work.track.mapping.fields.every(({ key }) => !hasChanged(link.base[key] ?? {}, side, values[key]));
   });
 }
 
@@ -139,34 +140,34 @@ function settleSent(pair: Pair): void {
 }
 
 /** The pairs in which something may have changed, as their providers have them now. */
-export async function observe(step: Step, links: Link[]): Promise<Pair[]> {
+export async function observePairs(work: PageWork, links: Link[]): Promise<Pair[]> {
   const listIds = (some: { link: Link }[], side: Side): string[] => some.flatMap(({ link }) => link.ids[side] ?? []);
   const all = links.map((link) => ({ link }));
   const copies = bySide(() => new Map<string, StoredRecord>());
-  for (const side of SIDES) copies[side] = await step.track.copies[side].get(listIds(all, side));
+  for (const side of SIDES) copies[side] = await work.track.copies[side].get(listIds(all, side));
 
   const pairs: Pair[] = [];
   for (const link of links) {
     const members = bySide((side) => {
       const id = link.ids[side];
-      return id === null ? {} : memberFromCopy(step, link, side, copies[side].get(id));
+      return id === null ? {} : readCopiedMember(work, link, side, copies[side].get(id));
     });
     const pair = { link, ...members };
-    if (!isQuiet(step, pair)) pairs.push(pair);
+    if (!isQuiet(work, pair)) pairs.push(pair);
     else if (link.verifyAt !== undefined) {
-      for (const field of step.track.mapping.fields) noteHeld(step, link, field);
-      step.saveLink({ ...link, verifyAt: undefined, verifications: 0 });
+      for (const field of work.track.mapping.fields) noteHeld(work, link, field);
+      work.saveLink({ ...link, verifyAt: undefined, verifications: 0 });
     }
   }
 
   for (const side of SIDES) {
-    const fetched = await fetchNow(step, side, listIds(pairs, side));
+    const fetched = await fetchNow(work, side, listIds(pairs, side));
     for (const pair of fetched ? pairs : []) {
       const id = pair.link.ids[side];
-      if (id !== null) pair[side] = memberFromLookup(step, pair, side, fetched!.get(id));
+      if (id !== null) pair[side] = readLookedUpMember(work, pair, side, fetched!.get(id));
     }
   }
-  for (const pair of pairs) for (const side of SIDES) pair[side] = withoutFalseNews(step, pair, side);
+  for (const pair of pairs) for (const side of SIDES) pair[side] = withoutFalseNews(work, pair, side);
   pairs.forEach(settleSent);
   return pairs;
 }
@@ -175,12 +176,12 @@ export async function observe(step: Step, links: Link[]): Promise<Pair[]> {
  * Saves a pair's link. The feed reports only what differs from the store's copy, so while that copy is behind what is
  * known, an edit back to the copy's value would go unseen. Such a link is looked at again after the next read.
  */
-export function savePair(step: Step, pair: Pair): void {
+export function savePair(work: PageWork, pair: Pair): void {
   const { link } = pair;
   const behind = SIDES.some((side) => {
     const { stored, values, blind } = pair[side];
     if (!values || !stored?.values) return Boolean(values) !== Boolean(stored?.values);
-    const copy = mappedValues(step, side, stored.values);
+    const copy = pickMapped(work, side, stored.values);
     return (
       blind ||
       Object.keys(copy).some(
@@ -190,15 +191,15 @@ export function savePair(step: Step, pair: Pair): void {
   });
   const count = link.verifications;
   const again = behind && count < MAX_VERIFICATIONS;
-  const waitMs = count < PROMPT_VERIFICATIONS ? 0 : 60_000 * 2 ** (count - PROMPT_VERIFICATIONS);
-  link.verifyAt = again ? step.cycle.now() + waitMs : undefined;
+  const waitMs = count < PROMPT_VERIFICATIONS ? 0 : FIRST_VERIFICATION_WAIT_MS * 2 ** (count - PROMPT_VERIFICATIONS);
+  link.verifyAt = again ? work.cycle.now() + waitMs : undefined;
   link.verifications = again ? count + 1 : 0;
-  step.saveLink(link);
+  work.saveLink(link);
 }
 
 /** Notes that one of the link's records is being written to. */
-export function markWritten(step: Step, link: Link, side: Side): void {
-  link.writtenAt[side] = link.verifyAt = step.cycle.now();
+export function markWritten(work: PageWork, link: Link, side: Side): void {
+  link.writtenAt[side] = link.verifyAt = work.cycle.now();
   link.verifications = 0;
-  step.saveLink(link);
+  work.saveLink(link);
 }

@@ -2,7 +2,7 @@ import type { Values } from '../model/entities';
 import { SIDES } from '../model/pipeline-spec';
 import type { Store } from '../store';
 import type { PipelineClaim } from '../store/pipelines/pipeline-types';
-import { maskedValues } from './convert';
+import { maskValues } from './convert';
 import type { Track } from './cycle';
 
 /**
@@ -37,7 +37,7 @@ export function pretend(store: Pick<Store, 'pipelines'>, claim: PipelineClaim, t
             written.set(id, { values: after, isNew: before?.isNew ?? operation === 'create' });
           }
           const writes = results.map(({ id, values }) => {
-            const shown = maskedValues(track.mapping.fields, side, values);
+            const shown = maskValues(track.mapping.fields, side, values);
             return { mapping: track.mapping.spec.key, side, operation, id, values: shown };
           });
           await store.pipelines.savePlannedWrites(claim, track.ref, writes);

@@ -28,7 +28,7 @@ export interface TrackParts {
 }
 
 /** A mapping that has changed reads both feeds from their start again, which fills in its new fields from the store. */
-function stateFor(mapping: Mapping, before: MappingState, startedAt: number): MappingState {
+function carryState(mapping: Mapping, before: MappingState, startedAt: number): MappingState {
   const signature = signMapping(mapping);
   const same = signature === before.signature;
   if (before.types && before.acceptedAt === startedAt) checkDrift(mapping, before.types);
@@ -70,28 +70,16 @@ export async function openTracks(
       }
       const schemas = bySide((side) => ends[side].schema);
       if (extract) schemas.source = extractedSchema(schemas.source, extract.field);
-      const mapping = resolveMapping(
-        spec,
-        index,
-        schemas,
-        bySide((side) => ends[side].remote?.can),
-      );
-      const state = stateFor(mapping, before, parts.startedAt);
+      const [copies, remotes] = [bySide((side) => ends[side].copy), bySide((side) => ends[side].remote)];
+      const can = bySide((side) => remotes[side]?.can);
+      const mapping = resolveMapping(spec, index, schemas, can);
+      const state = carryState(mapping, before, parts.startedAt);
       const ref = await save(state);
-      const track = {
-        ref,
-        mapping,
-        state,
-        copies: bySide((side) => ends[side].copy),
-        remotes: bySide((side) => ends[side].remote),
-      };
       if (extract) {
-        track.copies.source = extractedCopy(ends.source.copy, extract, (ids) =>
-          store.ledger.getLinksOfParents(ref, ids),
-        );
-        track.remotes.source = undefined;
+        copies.source = extractedCopy(copies.source, extract, (ids) => store.ledger.getLinksOfParents(ref, ids));
+        remotes.source = undefined;
       }
-      tracks.push(track);
+      tracks.push({ ref, mapping, state, copies, remotes });
     } catch (error) {
       if (!(error instanceof MappingProblem)) throw error;
       await save(before, error.message);

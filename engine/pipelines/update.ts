@@ -5,13 +5,13 @@ import { SIDES, bySide, otherSide, type BySide, type Side } from '../model/pipel
 import { contestEvent } from '../store/pipelines/pipeline-rows';
 import type { Conflict, Dispute, FieldBase, Repeat, Task } from '../store/pipelines/pipeline-types';
 import { MAX_REPEATS, countRepeat, noteHeld } from './contests';
-import { convertAll, masked, maskedValues, valueIn, type Converted, type Mapped } from './convert';
+import { convertAll, maskValue, maskValues, valueIn, type Converted, type Mapped } from './convert';
 import type { MappedField } from './mapping';
 import { hasChanged, mergeField, pickWinner } from './merge';
 import { isAwaited, markWritten, noteReplaced, toRecordKey, savePair, wasSeen, type Pair } from './pairs';
-import { isFailure, keptValues, noteFailure, send, type Outgoing } from './send';
-import type { NewTask, Step } from './step';
-import { waitFor, type Unresolved } from './waiting';
+import { isFailure, readKeptValues, noteFailure, sendWrites, type Outgoing } from './send';
+import type { NewTask, PageWork } from './page-work';
+import { awaitLink, type Unresolved } from './waiting';
 import { clip } from '../support/text';
 
 const MAX_QUOTED_CHARS = 200;
@@ -35,9 +35,9 @@ interface Update extends Outgoing {
 }
 
 /** A one-way field is put back when the destination edits it, even if the source's value is not at hand. */
-function mapValues(step: Step, pair: Pair, side: Side): Mapped {
+function readCurrent(work: PageWork, pair: Pair, side: Side): Mapped {
   const values = { ...pair[side].values };
-  for (const { key, spec } of step.track.mapping.fields) {
+  for (const { key, spec } of work.track.mapping.fields) {
     if (side === 'source' && !spec.twoWay && values[key] === undefined) values[key] = pair.link.base[key]?.source;
   }
   return values;
@@ -54,14 +54,14 @@ function describeDispute(dispute: Dispute): string {
   return `"${dispute.field}" is ${ours} in the source and ${theirs} in the destination.`;
 }
 
-function mergePair(step: Step, pair: Pair, converted: BySide<Record<string, Converted>>): BySide<Patch> {
+function mergePair(work: PageWork, pair: Pair, converted: BySide<Record<string, Converted>>): BySide<Patch> {
   const { link } = pair;
   const patches = bySide((): Patch => ({ fields: [], conflicts: [], errors: [], manual: [], contested: [] }));
-  const current = bySide((side) => mapValues(step, pair, side));
+  const current = bySide((side) => readCurrent(work, pair, side));
   const bases: Record<string, FieldBase> = {};
-  if (SIDES.some((side) => step.prior(toRecordKey(pair, side))?.resolution)) link.repeats = undefined;
+  if (SIDES.some((side) => work.prior(toRecordKey(pair, side))?.resolution)) link.repeats = undefined;
 
-  for (const field of step.track.mapping.fields) {
+  for (const field of work.track.mapping.fields) {
     const { key, spec } = field;
     const base = (bases[key] = { ...link.base[key] });
     const values = bySide((side) => current[side][key]);
@@ -76,9 +76,9 @@ function mergePair(step: Step, pair: Pair, converted: BySide<Record<string, Conv
       ),
     });
     if (verdict.kind === 'manual') {
-      const shown = bySide((side) => masked(field, values[side]));
-      const dispute = { field: spec.from, ...shown, digest: step.digest(values) };
-      const chosen = findChoice(step.prior(toRecordKey(pair, 'source')), dispute);
+      const shown = bySide((side) => maskValue(field, values[side]));
+      const dispute = { field: spec.from, ...shown, digest: work.digest(values) };
+      const chosen = findChoice(work.prior(toRecordKey(pair, 'source')), dispute);
       if (!chosen) {
         patches.source.manual.push(dispute);
         continue;
@@ -90,20 +90,20 @@ function mergePair(step: Step, pair: Pair, converted: BySide<Record<string, Conv
     const result = converted[from][key];
     if (verdict.kind === 'agree' || !field[to].updateable || ('value' in result && result.value === undefined)) {
       for (const side of SIDES) if (values[side] !== undefined) base[side] = values[side];
-      noteHeld(step, link, field);
+      noteHeld(work, link, field);
     } else if ('error' in result) patches[from].errors.push(result.error);
     else if ('waitsFor' in result) patches[from].unresolved ??= { ...result, required: !field[to].nillable };
     else {
       const mayRepeat = spec.twoWay || !hasChanged(base, from, values[from]);
       const written = { sent: result.value, found: values[to] };
-      const repeat = mayRepeat ? countRepeat(step, link, field, to, written) : undefined;
+      const repeat = mayRepeat ? countRepeat(work, link, field, to, written) : undefined;
       if (repeat && repeat.count > MAX_REPEATS) {
         patches[from].contested.push(field[to].apiName);
         continue;
       }
       patches[from].fields.push({ field, base: { [from]: values[from], [to]: result.value }, repeat });
       if (!verdict.conflict) continue;
-      const [kept, lost] = [masked(field, values[from]), masked(field, values[to])];
+      const [kept, lost] = [maskValue(field, values[from]), maskValue(field, values[to])];
       patches[from].conflicts.push({ ids: { ...link.ids }, field: spec.from, winner: from, kept, lost });
     }
   }
@@ -111,25 +111,25 @@ function mergePair(step: Step, pair: Pair, converted: BySide<Record<string, Conv
   return patches;
 }
 
-function prepare(step: Step, pair: Pair, from: Side, patch: Patch): Update | undefined {
+function prepareUpdate(work: PageWork, pair: Pair, from: Side, patch: Patch): Update | undefined {
   const to = otherSide(from);
   const record = toRecordKey(pair, from);
   const values: Values = Object.fromEntries(patch.fields.map(({ field, base }) => [field[to].apiName, base[to]]));
-  const fingerprint = step.digest(['update', values, patch.errors, patch.manual, ...patch.contested]);
-  if (step.isParked(record, fingerprint)) return undefined;
+  const fingerprint = work.digest(['update', values, patch.errors, patch.manual, ...patch.contested]);
+  if (work.isParked(record, fingerprint)) return undefined;
   const dead = { status: 'dead', operation: 'update', fingerprint } as const;
 
   if (patch.errors.length > 0) {
-    const shown = maskedValues(step.track.mapping.fields, to, values);
-    step.put(record, { ...dead, reason: patch.errors.join(' '), values: shown });
+    const shown = maskValues(work.track.mapping.fields, to, values);
+    work.put(record, { ...dead, reason: patch.errors.join(' '), values: shown });
     return undefined;
   }
-  let rest: NewTask | undefined = patch.unresolved && waitFor(step, record, 'update', patch.unresolved);
-  const restFingerprint = (): string => step.digest(['update', {}, [], patch.manual, ...patch.contested]);
+  let rest: NewTask | undefined = patch.unresolved && awaitLink(work, record, 'update', patch.unresolved);
+  const restFingerprint = (): string => work.digest(['update', {}, [], patch.manual, ...patch.contested]);
   if (patch.contested.length > 0) {
     const names = patch.contested.map((name) => `"${name}"`).join(', ');
     const reason = `The ${to} changes ${names} again after each write, so the value is no longer written. Give the field a transform that makes the same change, or stop what changes it and retry.`;
-    const waitsFor = contestEvent(step.track.ref, patch.contested);
+    const waitsFor = contestEvent(work.track.ref, patch.contested);
     rest = { ...dead, reason, waitsFor, fingerprint: restFingerprint() };
   }
   if (patch.manual.length > 0) {
@@ -137,31 +137,31 @@ function prepare(step: Step, pair: Pair, from: Side, patch: Patch): Update | und
     rest = { ...dead, reason, winners: [...SIDES], disputes: patch.manual, fingerprint: restFingerprint() };
   }
   if (patch.fields.length === 0) {
-    if (rest) step.put(record, rest);
+    if (rest) work.put(record, rest);
     return undefined;
   }
   const id = pair.link.ids[to]!;
   // A value can come round again, so the key also says which write came before.
-  const key = step.keyFor('update', to, id, pair.link.writes ?? 0, fingerprint);
+  const key = work.deriveKey('update', to, id, pair.link.writes ?? 0, fingerprint);
   return { record, write: { key, id, values }, fingerprint, pair, patch, rest };
 }
 
-async function sendUpdates(step: Step, to: Side, updates: Update[]): Promise<void> {
+async function sendUpdates(work: PageWork, to: Side, updates: Update[]): Promise<void> {
   if (updates.length === 0) return;
   for (const { pair, patch } of updates) {
     const sent = patch.fields.map(({ field, base }) => [field.key, { to, base }]);
     pair.link.sent = { ...pair.link.sent, ...Object.fromEntries(sent) };
-    markWritten(step, pair.link, to);
-    patch.conflicts.forEach((conflict) => step.noteConflict(conflict));
+    markWritten(work, pair.link, to);
+    patch.conflicts.forEach((conflict) => work.noteConflict(conflict));
   }
-  await step.commit();
+  await work.commit();
 
-  const outcomes = await send(step, to, 'update', updates);
-  const kept = await keptValues(step, to, outcomes);
+  const outcomes = await sendWrites(work, to, 'update', updates);
+  const kept = await readKeptValues(work, to, outcomes);
   for (const [index, update] of updates.entries()) {
     const { link } = update.pair;
     const outcome = outcomes[index];
-    markWritten(step, link, to);
+    markWritten(work, link, to);
     if (!isFailure(outcome) || !outcome.unknown) {
       for (const { field } of update.patch.fields) delete link.sent![field.key];
       if (Object.keys(link.sent!).length === 0) link.sent = undefined;
@@ -176,26 +176,26 @@ async function sendUpdates(step: Step, to: Side, updates: Update[]): Promise<voi
       }
       link.writes = (link.writes ?? 0) + 1;
       if (link.missing === to) link.missing = undefined;
-      noteReplaced(step, update.pair, to, kept[index]);
-      step.makeRoom(to, 'update');
-      step.cycle.counts.updated++;
-      if (update.rest) step.put(update.record, update.rest);
+      noteReplaced(work, update.pair, to, kept[index]);
+      work.makeRoom(to, 'update');
+      work.cycle.counts.updated++;
+      if (update.rest) work.put(update.record, update.rest);
       continue;
     }
-    if (outcome.kind === 'missing' && isAwaited(step, update.pair, to)) {
+    if (outcome.kind === 'missing' && isAwaited(work, update.pair, to)) {
       const reason = `The ${to} does not show the record that was created there yet.`;
-      step.put(update.record, { status: 'waiting', operation: 'update', reason, dueAt: step.cycle.now() });
+      work.put(update.record, { status: 'waiting', operation: 'update', reason, dueAt: work.cycle.now() });
       continue;
     }
     // The next look at the pair confirms that the record is gone, if the connector can. If it is there, that was an attempt.
-    const missing = outcome.kind === 'missing' && step.attemptsAt(update.record, update.fingerprint) === 0;
+    const missing = outcome.kind === 'missing' && work.attemptsAt(update.record, update.fingerprint) === 0;
     if (outcome.kind === 'missing' && wasSeen(link, to, update.pair[to].stored)) link.missing = to;
-    noteFailure(step, to, 'update', update, outcome, missing ? { status: 'retry', dueAt: 0 } : {});
+    noteFailure(work, to, 'update', update, outcome, missing ? { status: 'retry', dueAt: 0 } : {});
   }
 }
 
-export async function updatePairs(step: Step, pairs: Pair[]): Promise<void> {
-  const { fields } = step.track.mapping;
+export async function updatePairs(work: PageWork, pairs: Pair[]): Promise<void> {
+  const { fields } = work.track.mapping;
   const differs = (pair: Pair): boolean =>
     fields.some(({ key }) =>
       SIDES.some((side) => hasChanged(pair.link.base[key] ?? {}, side, pair[side].values![key])),
@@ -204,25 +204,25 @@ export async function updatePairs(step: Step, pairs: Pair[]): Promise<void> {
   const converted = bySide((): Record<string, Converted>[] => []);
   for (const side of SIDES) {
     converted[side] = await convertAll(
-      step,
+      work,
       side,
-      changed.map((pair) => mapValues(step, pair, side)),
+      changed.map((pair) => readCurrent(work, pair, side)),
     );
   }
 
   const updates = bySide((): Update[] => []);
   for (const pair of pairs) {
-    const place = changed.indexOf(pair);
+    const index = changed.indexOf(pair);
     const patches = mergePair(
-      step,
+      work,
       pair,
-      bySide((side) => converted[side][place] ?? {}),
+      bySide((side) => converted[side][index] ?? {}),
     );
     for (const from of SIDES) {
-      const update = prepare(step, pair, from, patches[from]);
+      const update = prepareUpdate(work, pair, from, patches[from]);
       if (update) updates[otherSide(from)].push(update);
     }
-    savePair(step, pair);
+    savePair(work, pair);
   }
-  for (const to of ['destination', 'source'] as const) await sendUpdates(step, to, updates[to]);
+  for (const to of ['destination', 'source'] as const) await sendUpdates(work, to, updates[to]);
 }

@@ -10,8 +10,7 @@ export function decodeText(bytes: Buffer, contentType = ''): string {
   const wide = detectWideEncoding(bytes);
   if (wide) return wide.startsWith('utf-32') ? decodeUtf32(bytes, wide) : new TextDecoder(wide).decode(bytes);
 
-  const label = readCharset(contentType) ?? readXmlEncoding(bytes);
-  const encoding = label === undefined || /^(utf-?8|(us-)?ascii)$/i.test(label) ? undefined : detectEncoding(label);
+  const encoding = findNamedEncoding(readCharset(contentType) ?? readXmlEncoding(bytes));
   if (encoding === 'windows-1252') return decodeWindows1252(bytes);
   // Text that is declared as UTF-16 and holds no NUL was converted on its way and kept its label.
   if (encoding && (!encoding.startsWith('utf-16') || bytes.includes(0))) return new TextDecoder(encoding).decode(bytes);
@@ -35,6 +34,11 @@ function detectWideEncoding([a, b, c, d]: Buffer): string | undefined {
 function readXmlEncoding(bytes: Buffer): string | undefined {
   if (bytes[0] !== 0x3c) return undefined;
   return /^<\?xml[^>]*\sencoding\s*=\s*["']([\w:.-]+)/.exec(bytes.toString('latin1', 0, 200))?.[1];
+}
+
+/** Servers say UTF-8 or ASCII by default, so for those labels the bytes decide. */
+function findNamedEncoding(label: string | undefined): string | undefined {
+  return label === undefined || /^(utf-?8|(us-)?ascii)$/i.test(label) ? undefined : detectEncoding(label);
 }
 
 function detectEncoding(label: string): string | undefined {
@@ -67,9 +71,7 @@ export async function* decodeChunks(
   contentType: string,
   label?: string,
 ): AsyncGenerator<string> {
-  const declared = label ?? readCharset(contentType);
-  const named =
-    declared === undefined || /^(utf-?8|(us-)?ascii)$/i.test(declared) ? undefined : detectEncoding(declared);
+  const named = findNamedEncoding(label ?? readCharset(contentType));
   if (label && !detectEncoding(label))
     throw new SynclineError('invalid_request', `"${label}" is not a known encoding.`);
   let decode: ((bytes: Buffer, stream: boolean) => string) | undefined;

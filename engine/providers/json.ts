@@ -170,3 +170,12 @@ function skipDigits(text: string, from: number): number {
 function isDigit(code: number): boolean {
   return code >= ZERO && code <= NINE;
 }
+
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}

@@ -6,7 +6,7 @@ import { PagingValues } from './pagination/paging-values';
 import { checkSignalOptions } from './pagination/signals';
 import { Tally, countSkipped } from './pagination/tally';
 import { invalidPagination, nameEndpoint, type Walk, type Walker } from './pagination/walk';
-import { type PagingOptions } from './pagination/options';
+import type { PagingOptions } from './pagination/options';
 
 export type { PageResponse } from './pagination/options';
 export { isPastTheEnd, type Walker } from './pagination/walk';

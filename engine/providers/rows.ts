@@ -10,6 +10,7 @@ export interface RowOptions {
   onMalformed?(row: unknown, reason: string): void;
 }
 
+const MAX_HEADER_CHARS = 2 ** 20;
 const DELIMITERS = [',', ';', '\t', '|'];
 
 function malformed(line: number, problem: string): SynclineError {
@@ -62,11 +63,11 @@ function findDelimiter(start: string, isAll: boolean): { delimiter: string; from
   const named = /^"?sep=(.)"?(\r|\n)/i.exec(start)?.[1];
   if (named) return { delimiter: named, fromLine: 2 };
   const [header, next] = start
-    .slice(0, 2 ** 20)
+    .slice(0, MAX_HEADER_CHARS)
     .trimStart()
     .replace(/"[^"]*("|$)/g, '"')
     .split(/[\r\n]/, 2);
-  if (next === undefined && !isAll && start.length < 2 ** 20) return undefined;
+  if (next === undefined && !isAll && start.length < MAX_HEADER_CHARS) return undefined;
   if (/^<(!doctype html|html)/i.test(header))
     throw new SynclineError('malformed_row', 'The body is an HTML page, not CSV.');
   const count = (delimiter: string): number => header.split(delimiter).length;

@@ -2,6 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SynclineError, isRefusal } from '../model/errors';
 import type { Settings } from '../model/settings';
+import { plural } from '../support/text';
 import type { Account } from './account';
 import { buildRequest, buildUncontrolledRequest } from './http/build-request';
 import type { TransportSettings } from './http/failures';
@@ -9,7 +10,7 @@ import { MAX_REFUSAL_BYTES, readRefusal } from './http/rate-limit';
 import { chooseDelay, findSetback, type Setback } from './http/retry-policy';
 import { formatMaskedUrl } from './http/target';
 import { createTransport, type Transport } from './http/transport';
-import { type Outgoing, type ResponseHead } from './http/outgoing';
+import type { Outgoing, ResponseHead } from './http/outgoing';
 import { valueAt } from './value-path';
 import type { WireRequest, WireResponse, WireResult } from './wire';
 
@@ -76,7 +77,7 @@ export interface Sender {
 export function createSender(settings: TransportSettings & Pick<Settings, 'retryBaseMs'>): Sender {
   const transport = createTransport(settings);
 
-  async function attempt(outgoing: Outgoing, number: number, options: SendOptions): Promise<WireResult> {
+  async function sendOnce(outgoing: Outgoing, number: number, options: SendOptions): Promise<WireResult> {
     const startedAt = performance.now();
     const formatUrl = (): string => formatMaskedUrl(outgoing.target, outgoing.secrets);
     const onEnd = options.onSend?.(outgoing.method, formatUrl);
@@ -101,7 +102,7 @@ export function createSender(settings: TransportSettings & Pick<Settings, 'retry
       const outgoing = buildRequest(request, account);
       if (options.streams)
         outgoing.streams = (head, size) => isFinal(head, size, request, account) && options.streams!(head);
-      const result = await attempt(outgoing, ++attempts, options);
+      const result = await sendOnce(outgoing, ++attempts, options);
       const isOwn =
         'response' in result && !outgoing.anonymous && result.response.url.startsWith(`${outgoing.target.origin}/`);
       if (isOwn && refusesToken(result.response, account)) {
@@ -115,7 +116,7 @@ export function createSender(settings: TransportSettings & Pick<Settings, 'retry
       return { result, setback: findSetback(result, request, account.provider.proxy?.retry, options.minRetries) };
     }
 
-    function withoutCredentials(error: unknown): { result: WireResult; setback: Setback } {
+    function toRefreshSetback(error: unknown): { result: WireResult; setback: Setback } {
       if (!(error instanceof CredentialsUnavailable)) throw error;
       const retries = Math.max(request.retries ?? 0, options.minRetries);
       const setback = {
@@ -128,14 +129,14 @@ export function createSender(settings: TransportSettings & Pick<Settings, 'retry
     }
 
     for (let retry = 0; ; retry++) {
-      const { result, setback } = await tryOnce().catch(withoutCredentials);
+      const { result, setback } = await tryOnce().catch(toRefreshSetback);
       if (!setback) return result;
       const delayMs = chooseDelay(setback, retry, settings.retryBaseMs);
       const isLast = retry >= setback.retries || delayMs > (options.maxWaitMs ?? Infinity);
       const until = Date.now() + delayMs;
       // A wait that is only our own guess is not left behind for others by a request that gives up.
       if (setback.isRateLimit && (!isLast || setback.delayMs !== undefined)) await channel.hold(until, setback.reason);
-      if (isLast) return setback.isRateLimit ? unmasked(result, attempts) : result;
+      if (isLast) return setback.isRateLimit ? failFalseSuccess(result, attempts) : result;
       await wait(until, setback.isRateLimit ? setback.reason : `retry ${retry + 1} after ${setback.reason}`);
     }
   }
@@ -145,7 +146,7 @@ export function createSender(settings: TransportSettings & Pick<Settings, 'retry
       // One signal serves all the requests that a function makes at once.
       setMaxListeners(0, options.signal);
       try {
-        if (request.uncontrolled) return await attempt(buildUncontrolledRequest(request), 1, options);
+        if (request.uncontrolled) return await sendOnce(buildUncontrolledRequest(request), 1, options);
         return await sendWithRetries(request, 'acquire' in through ? through : toChannel(through), options);
       } catch (error) {
         if (options.signal.aborted || !isRefusal(error)) throw error;
@@ -186,10 +187,9 @@ function toChannel(account: Account): Channel {
 }
 
 /** A rate limit under a status of success must never be read as data. */
-function unmasked(result: WireResult, attempts: number): WireResult {
+function failFalseSuccess(result: WireResult, attempts: number): WireResult {
   if ('failure' in result || result.response.status >= 400) return result;
   const { status, url } = result.response;
-  const tries = attempts === 1 ? '1 attempt' : `${attempts} attempts`;
-  const message = `${new URL(url).origin} reported a rate limit under status ${status}, and still did after ${tries}.`;
+  const message = `${new URL(url).origin} reported a rate limit under status ${status}, and still did after ${plural(attempts, 'attempt')}.`;
   return { failure: { code: 'rate_limited', message } };
 }

@@ -48,7 +48,7 @@ const drawn = new WeakMap<Scope, { random: string; now: number }>();
 
 /** Fills `${...}` placeholders. Of `A || B`, the first that is complete is used. A value is never read as a template. */
 export function fillTemplate(template: string, scope: Scope): Filled {
-  return firstComplete(template, (alternative) => fillPlaceholders(alternative, scope));
+  return fillFirstComplete(template, (alternative) => fillPlaceholders(alternative, scope));
 }
 
 /** The entries of a map of templates that can be filled; the others are left out. */
@@ -80,7 +80,7 @@ export const escapeInUrl: Escape = (value, name, before) =>
 
 /** Fills a URL, which must come out complete. `what` names it in errors. */
 export function fillUrl(template: string, scope: Scope, what: string, escape?: Escape): URL {
-  const { text, missing } = firstComplete(template, (alternative) => {
+  const { text, missing } = fillFirstComplete(template, (alternative) => {
     requireHostLabels(alternative, scope);
     // A setting that is a whole URL is often pasted with a slash at its end.
     const [, origin, rest] = /^(\$\{[^}]*\}(?=\/))?(.*)$/s.exec(alternative) as RegExpExecArray;
@@ -107,7 +107,7 @@ function requireHostLabels(template: string, scope: Scope): void {
   }
 }
 
-function firstComplete(template: string, fill: (alternative: string) => Filled): Filled {
+function fillFirstComplete(template: string, fill: (alternative: string) => Filled): Filled {
   if (!template.includes('${') || !template.includes('||')) return fill(template);
   let first: Filled | undefined;
   for (const alternative of template.split('||')) {

@@ -32,7 +32,7 @@ function writeIntegration(manifests: FunctionManifest[], writer: TypeWriter): st
 }
 
 /** The source of `Functions`, for `createClient`. It imports nothing, so it can be copied into any app. */
-export function writeFunctionTypes(all: FunctionManifest[]): string {
+function writeFunctionTypes(all: FunctionManifest[]): string {
   const writer = new TypeWriter();
   const manifests = all.filter(({ kind }) => kind !== 'pipeline').sort((a, b) => (a.file < b.file ? -1 : 1));
   const integrations = [...new Set(manifests.map(({ integration }) => integration))].map((name) => {

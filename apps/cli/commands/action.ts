@@ -6,7 +6,7 @@ import type { RunView } from '../../server/run-views';
 import { openApi, type Api } from '../api';
 import { readInput } from '../arguments';
 import { wholeNumber } from '../options';
-import { print, report } from '../output';
+import { print, printError, report } from '../output';
 import { explainFailure, followRun } from '../run-output';
 import { connectionHeaders, findIntegration, withTargetOptions, type TargetOptions } from '../targets';
 
@@ -66,7 +66,7 @@ export function configure(command: Command): void {
       if (options.async) return report(options, { id, statusUrl, link }, heading);
 
       // Standard output is the action's output alone.
-      if (!options.json) process.stderr.write(`${heading}\n`);
+      if (!options.json) printError(heading);
       if (!started) return printOutcome(api, id, options);
       const run = await followRun(api, id, true);
       if (run.status === 'succeeded') return print(JSON.stringify(await api.call('GET', statusUrl), null, 2));

@@ -3,9 +3,8 @@ import type { AuditEventView, AuditPage } from '../../server/routes/audit';
 import { openApi, withApiOptions, type ApiOptions } from '../api';
 import { moment, wholeNumber } from '../options';
 import { formatTable, report, stream } from '../output';
-import { readPages } from '../pages';
+import { MAX_PAGE_ITEMS, readPages } from '../pages';
 
-const PAGE_EVENTS = 1000;
 const TABLE_EVENTS = 50;
 
 interface Options extends ApiOptions {
@@ -37,7 +36,7 @@ export function configure(command: Command): void {
     .action(async (options: Options) => {
       const { action, key, integration, connection: connection_id, since, until, format } = options;
       let left = options.limit ?? (format === 'jsonl' ? Infinity : TABLE_EVENTS);
-      const limit = Math.min(left, PAGE_EVENTS);
+      const limit = Math.min(left, MAX_PAGE_ITEMS);
       const query = { action, key, integration, connection_id, since, until, limit };
       const events: AuditEventView[] = [];
       for await (const page of readPages<AuditPage>(await openApi(options), '/v1/audit', { query })) {

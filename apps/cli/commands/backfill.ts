@@ -6,7 +6,7 @@ import type { BackfillFailures, BackfillListing, BackfillView } from '../../serv
 import { openApi, withApiOptions, type Api, type ApiOptions } from '../api';
 import { wholeNumber } from '../options';
 import { formatTable, print, report } from '../output';
-import { readAllPages } from '../pages';
+import { MAX_PAGE_ITEMS, readAllPages } from '../pages';
 import { PROGRESS_MS, createProgressLine, formatRunName, formatTime } from '../run-output';
 import { findIntegration, withSyncOptions, withVariant, type TargetOptions } from '../targets';
 
@@ -40,7 +40,7 @@ function describeBackfill(backfill: BackfillView): string {
 
 async function showBackfill(api: Api, backfill: BackfillView, options: ApiOptions): Promise<void> {
   const path = `/v1/backfills/${backfill.id}/failures`;
-  const pages = await readAllPages<BackfillFailures>(api, path, { query: { limit: 1000 } });
+  const pages = await readAllPages<BackfillFailures>(api, path, { query: { limit: MAX_PAGE_ITEMS } });
   const failures = pages.flatMap((page) => page.failures);
   const table = formatTable(
     ['CONNECTION', 'RUN', 'FAILURE'],

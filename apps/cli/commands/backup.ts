@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { parseSettings } from '../../../engine/model/settings';
 import { plural } from '../../../engine/support/text';
 import { backUpStore } from '../../../engine/store/admin/backup';
-import { report } from '../output';
+import { printError, report } from '../output';
 
 export function configure(command: Command): void {
   command
@@ -11,7 +11,7 @@ export function configure(command: Command): void {
     .option('--json', 'print JSON')
     .action(async (file: string, options: { json?: boolean }) => {
       const { bytes, auditError } = await backUpStore(parseSettings(), resolve(file));
-      if (auditError) process.stderr.write(`The backup is whole, but the audit log could not be told: ${auditError}\n`);
+      if (auditError) printError(`The backup is whole, but the audit log could not be told: ${auditError}`);
       const text = `Wrote ${file} (${plural(bytes, 'byte')}). Restoring it needs the encryption key, which is not in it.`;
       report(options, { file: resolve(file), bytes }, text);
     });

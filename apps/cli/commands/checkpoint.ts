@@ -16,7 +16,7 @@ function addCommand(command: Command, description: string): Command {
     .option('--partition <key>', "that partition's checkpoint, in place of the sync's");
 }
 
-async function call(
+async function callCheckpoints(
   method: string,
   [given, connectionId, options]: [string, string, Options],
   body?: CheckpointAnswer,
@@ -31,7 +31,7 @@ async function call(
 export function configure(command: Command): void {
   addCommand(command.command('get'), 'Print the checkpoint as JSON, or null').action(
     async (sync: string, connectionId: string, options: Options) => {
-      const answer = await call('GET', [sync, connectionId, options]);
+      const answer = await callCheckpoints('GET', [sync, connectionId, options]);
       report(options, answer, JSON.stringify(answer.checkpoint, null, 2));
     },
   );
@@ -41,12 +41,12 @@ export function configure(command: Command): void {
     .action(async (sync: string, connectionId: string, json: string, options: Options) => {
       const body = { checkpoint: readObject('The checkpoint', json) };
       const text = 'The checkpoint is set. What the next scan would delete is held for your approval.';
-      report(options, await call('PUT', [sync, connectionId, options], body), text);
+      report(options, await callCheckpoints('PUT', [sync, connectionId, options], body), text);
     });
 
   addCommand(command.command('clear'), 'Forget the checkpoint').action(
     async (sync: string, connectionId: string, options: Options) => {
-      report(options, await call('DELETE', [sync, connectionId, options]), 'The checkpoint is cleared.');
+      report(options, await callCheckpoints('DELETE', [sync, connectionId, options]), 'The checkpoint is cleared.');
     },
   );
 }

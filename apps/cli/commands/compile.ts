@@ -3,17 +3,17 @@ import { buildProject } from '../authoring/compile';
 import { findProjectFolder } from '../authoring/project';
 import { TypeChecker } from '../authoring/type-check';
 import { plural } from '../../../engine/support/text';
-import { EXIT_CODES, currentProject, exitingWith, printWarnings, withAuthoringOptions } from '../authoring';
+import { EXIT_CODES, openCurrentProject, runWithExitCode, printWarnings, withAuthoringOptions } from '../authoring';
 import { print } from '../output';
 
 export async function compileOnce(checker: TypeChecker): Promise<void> {
-  const { functions, warnings } = await buildProject(await currentProject(), checker);
+  const { functions, warnings } = await buildProject(await openCurrentProject(), checker);
   printWarnings(warnings);
   print(`Compiled ${plural(functions.length, 'function')}.`);
 }
 
 export function configure(command: Command): void {
   withAuthoringOptions(command).action(() =>
-    exitingWith(EXIT_CODES.compile, () => compileOnce(new TypeChecker(findProjectFolder(process.cwd())))),
+    runWithExitCode(EXIT_CODES.compile, () => compileOnce(new TypeChecker(findProjectFolder(process.cwd())))),
   );
 }

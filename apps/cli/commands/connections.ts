@@ -95,13 +95,9 @@ async function create(integration: string, connectionId: string, options: Create
   const saving = api.call<ConnectionView>('POST', '/connections', { body });
   const { credentials: _secret, ...saved } = await saving.catch(async (error: unknown) => {
     // Its provider was a guess, which the next try may want to make differently.
-    if (
-      provider &&
-      (await api.call<{ total: number }>('GET', '/connections', { query: { integrationId: integration, limit: 1 } }))
-        .total === 0
-    ) {
-      await api.call('DELETE', `/integrations/${encodeURIComponent(integration)}`);
-    }
+    const query = { integrationId: integration, limit: 1 };
+    const isUnused = provider && (await api.call<{ total: number }>('GET', '/connections', { query })).total === 0;
+    if (isUnused) await api.call('DELETE', `/integrations/${encodeURIComponent(integration)}`);
     throw error;
   });
   const created = provider ? `Created the integration ${integration}, with the provider ${provider}.\n` : '';

@@ -1,7 +1,14 @@
 import { Option, type Command } from 'commander';
 import { compileListed } from '../authoring/project';
 import { openApi } from '../api';
-import { EXIT_CODES, currentProject, exitingWith, printWarnings, required, toFilter } from '../authoring';
+import {
+  EXIT_CODES,
+  openCurrentProject,
+  runWithExitCode,
+  printWarnings,
+  requireArgument,
+  toFilter,
+} from '../authoring';
 import { withFilterOptions, type FilterOptions } from '../authoring';
 import { planAndApply, withDeployingOptions, type DeployingOptions } from '../deploying';
 
@@ -14,10 +21,10 @@ export function configure(command: Command): void {
     // Older releases of Nango could skip the type check, which a deploy here never runs.
     .addOption(new Option('--no-compile-interfaces').hideHelp())
     .action((environment: string | undefined, options: Options) =>
-      exitingWith(EXIT_CODES.deploy, async () => {
-        environment = await required(environment, 'environment', 'deploy <dev|prod>', options);
+      runWithExitCode(EXIT_CODES.deploy, async () => {
+        environment = await requireArgument(environment, 'environment', 'deploy <dev|prod>', options);
         const scope = toFilter(options);
-        const { functions, warnings } = await compileListed(await currentProject(), scope);
+        const { functions, warnings } = await compileListed(await openCurrentProject(), scope);
         printWarnings(warnings);
         const api = await openApi({ environment });
         await planAndApply(api, '/v1/deployments', { functions, scope, label: options.version }, options);

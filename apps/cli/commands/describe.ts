@@ -9,7 +9,7 @@ const SHOWN_CHANGES = 10;
 
 type Entity = Described['entities'][number];
 
-const marked = (marks: Record<string, unknown>): string =>
+const listMarks = (marks: Record<string, unknown>): string =>
   Object.keys(marks)
     .filter((mark) => marks[mark])
     .join(', ');
@@ -18,7 +18,7 @@ function listFields({ attributes }: Entity): string {
   const rows = attributes.map((field) => [
     field.apiName,
     field.dataType + (field.isMultiValueField ? '[]' : '') + (field.referenceTo ? ` → ${field.referenceTo}` : ''),
-    marked({
+    listMarks({
       id: field.isIdField,
       watermark: field.isWatermarkField,
       required: !field.nillable,
@@ -34,7 +34,7 @@ function listEntities(entities: Entity[]): string {
   const rows = entities.map(({ apiName, attributes, readOnly, child, fullRead }) => [
     apiName,
     attributes.length,
-    marked({ 'read-only': readOnly, child, 'read whole': fullRead }),
+    listMarks({ 'read-only': readOnly, child, 'read whole': fullRead }),
   ]);
   return rows.length === 0 ? 'There are no entities.' : formatTable(['ENTITY', 'FIELDS', 'NOTES'], rows);
 }

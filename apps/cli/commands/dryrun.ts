@@ -30,17 +30,17 @@ import {
   EXIT_CODES,
   canAsk,
   confirm,
-  currentProject,
-  exitingWith,
-  printError,
+  openCurrentProject,
+  runWithExitCode,
   printWarnings,
-  required,
+  requireArgument,
 } from '../authoring';
 import { withAuthoringOptions, type AuthoringOptions } from '../authoring';
 import { readDate, readInput, readObject } from '../arguments';
 import { printLog, printResult } from '../dryrun-output';
 import { wholeNumber } from '../options';
 import { serverConnections } from '../server-connections';
+import { printError } from '../output';
 
 const USAGE = 'dryrun <name> <connection>';
 
@@ -169,7 +169,7 @@ async function run(
   settings: Settings,
 ): Promise<void> {
   const given = readRunOptions(options);
-  const project = await currentProject();
+  const project = await openCurrentProject();
   const kind = options.sync ? 'sync' : options.action ? 'action' : undefined;
   const candidates = selectSources(allSources(project), { integration: options.integrationId, name, kind });
   const { connections, connectionId } = await findConnections(project, candidates, connection, options, settings);
@@ -249,9 +249,9 @@ export function configure(command: Command): void {
     .option('--diagnostics', "report the function's memory and CPU time")
     .option('--json', 'print JSON')
     .action((name: string | undefined, connection: string | undefined, options: Options) =>
-      exitingWith(EXIT_CODES.dryrun, async () => {
-        name = await required(name, 'function', USAGE, options);
-        connection = await required(connection, 'connection', USAGE, options);
+      runWithExitCode(EXIT_CODES.dryrun, async () => {
+        name = await requireArgument(name, 'function', USAGE, options);
+        connection = await requireArgument(connection, 'connection', USAGE, options);
         const settings = parseSettings();
         const pool = new FunctionPool(settings);
         // Its process starts while the function is being compiled.

@@ -11,15 +11,15 @@ import {
   type Generated,
 } from '../authoring/openapi';
 import { listNames, type Project } from '../authoring/project';
-import { currentProject, printError, withAuthoringOptions } from '../authoring';
+import { openCurrentProject, withAuthoringOptions } from '../authoring';
 import { collect } from '../options';
-import { formatTable, report } from '../output';
+import { formatTable, printError, report } from '../output';
 
 type Options = Omit<GenerateOptions, 'path'> & { path?: string; param?: string[]; json?: boolean };
 
 /** In a folder that is no project yet, the sync is the first function of one. */
 const openOrBegin = (): Promise<Project> =>
-  currentProject().catch((error: unknown) => {
+  openCurrentProject().catch((error: unknown) => {
     if (readCode(error) !== 'no_project') throw error;
     return { folder: process.cwd(), sources: [] };
   });

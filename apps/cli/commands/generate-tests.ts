@@ -2,8 +2,8 @@ import type { Command } from 'commander';
 import { generateTests } from '../authoring/generate-tests';
 import { SynclineError } from '../../../engine/model/errors';
 import {
-  currentProject,
-  exitingWith,
+  openCurrentProject,
+  runWithExitCode,
   toFilter,
   withAuthoringOptions,
   withFilterOptions,
@@ -13,8 +13,8 @@ import { print } from '../output';
 
 export function configure(command: Command): void {
   withFilterOptions(withAuthoringOptions(command)).action((options: FilterOptions) =>
-    exitingWith(1, async () => {
-      const { written, kept } = await generateTests(await currentProject(), toFilter(options));
+    runWithExitCode(1, async () => {
+      const { written, kept } = await generateTests(await openCurrentProject(), toFilter(options));
       if (written.length + kept.length === 0) {
         throw new SynclineError(
           'no_recording',

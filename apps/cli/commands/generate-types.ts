@@ -1,8 +1,7 @@
 import { join, relative } from 'node:path';
 import type { Command } from 'commander';
 import { generateTypes } from '../authoring/generate-types';
-import { compileListed } from '../authoring/project';
-import { currentProject, exitingWith, printWarnings, withAuthoringOptions } from '../authoring';
+import { runWithExitCode, readManifests, withAuthoringOptions } from '../authoring';
 import { print } from '../output';
 
 const DEFAULT_FILE = 'syncline-functions.ts';
@@ -12,12 +11,9 @@ export function configure(command: Command): void {
     .option('-o, --out <file>', `where to write them (default: ${DEFAULT_FILE} in the project)`)
     .option('--check', 'write nothing, and fail if the file is out of date')
     .action((options: { out?: string; check?: boolean }) =>
-      exitingWith(1, async () => {
-        const project = await currentProject();
-        const { functions, warnings } = await compileListed(project);
-        printWarnings(warnings);
-        const path = options.out ?? relative('.', join(project.folder, DEFAULT_FILE));
-        const manifests = functions.map(({ manifest }) => manifest);
+      runWithExitCode(1, async () => {
+        const { folder, manifests } = await readManifests();
+        const path = options.out ?? relative('.', join(folder, DEFAULT_FILE));
         generateTypes(manifests, path, options.check);
         print(options.check ? `${path} is up to date.` : `Wrote ${path}`);
       }),

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { generateLegacyFiles } from '../authoring/legacy/generate';
 import { SynclineError } from '../../../engine/model/errors';
-import { currentProject, printWarnings, withAuthoringOptions } from '../authoring';
+import { openCurrentProject, printWarnings, withAuthoringOptions } from '../authoring';
 import { print } from '../output';
 
 export function configure(command: Command): void {
   withAuthoringOptions(command).action(async () => {
-    const { folder, legacy } = await currentProject();
+    const { folder, legacy } = await openCurrentProject();
     if (!legacy) {
       throw new SynclineError(
         'no_legacy_project',

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { findMode } from '../../../engine/auth/modes';
+import { oauth2 } from '../../../engine/auth/modes/oauth2';
 import type { IntegrationView } from '../../../engine/control/views';
 import type { Provider } from '../../../engine/providers/catalogue';
 import { openApi, withApiOptions, type Api, type ApiOptions } from '../api';
@@ -47,7 +48,8 @@ async function readApp(
   const name = await findProvider();
   const { data } = await api.call<{ data: Provider[] }>('GET', '/providers', { query: { search: name } });
   const mode = findMode(data.find((each) => each.name === name)?.auth_mode);
-  return { type: mode?.app ? mode.name : 'OAUTH2', client_id, client_secret, scopes, ...(given as object) };
+  // Where the provider takes no app, any valid type lets the server say so.
+  return { type: (mode?.app ? mode : oauth2).name, client_id, client_secret, scopes, ...(given as object) };
 }
 
 function buildBody(options: FieldOptions, credentials?: object): object {

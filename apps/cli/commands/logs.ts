@@ -7,7 +7,7 @@ import type { PipelineListing } from '../../server/routes/pipelines';
 import type { LogPageView } from '../../server/routes/runs';
 import type { RunView } from '../../server/run-views';
 import { openApi, type Api } from '../api';
-import { formatTable, plainText, print, report, stream } from '../output';
+import { formatTable, plainText, print, printError, report, stream } from '../output';
 import { formatCounts, formatFailure, formatProgress, formatTime, formatRunName } from '../run-output';
 import { findIntegration, isRunId, withSyncOptions, withVariant, type TargetOptions } from '../targets';
 
@@ -62,7 +62,7 @@ async function findKind(api: Api, name: string, { integration, kind, json }: Log
     );
   }
   if (others.length > 0 && !json) {
-    process.stderr.write(`This is the ${first} ${name}. For its namesake, add --kind ${others.join(' or --kind ')}.\n`);
+    printError(`This is the ${first} ${name}. For its namesake, add --kind ${others.join(' or --kind ')}.`);
   }
   return first;
 }

@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
 import { migrateProject } from '../authoring/legacy/migrate';
 import { SynclineError } from '../../../engine/model/errors';
-import { currentProject, withAuthoringOptions } from '../authoring';
+import { openCurrentProject, withAuthoringOptions } from '../authoring';
 import { print } from '../output';
 
 export function configure(command: Command): void {
   withAuthoringOptions(command).action(async () => {
-    const { folder, legacy } = await currentProject();
+    const { folder, legacy } = await openCurrentProject();
     if (!legacy)
       throw new SynclineError('no_legacy_project', 'This project has no nango.yaml, so there is nothing to migrate.');
     for (const file of migrateProject(folder, legacy)) print(`Wrote ${file}`);

@@ -6,7 +6,7 @@ import { mirror, type FeedPage, type MirrorCounts } from '../../../engine/mirror
 import { REFUSED_TABLE, UNFIT_COLUMN } from '../../../engine/mirror/destination';
 import { openApi } from '../api';
 import { wholeNumber } from '../options';
-import { plainText, print } from '../output';
+import { print, printError } from '../output';
 import { connectionHeaders } from '../targets';
 import { parseTarget } from '../../../engine/mirror/destinations';
 import { nameSource } from '../../../engine/model/mirror-spec';
@@ -86,7 +86,7 @@ export function configure(command: Command): void {
             show(counts);
         } catch (error) {
           if (!(error instanceof SynclineError) || isRefusal(error)) throw error;
-          process.stderr.write(`${plainText(error.message)} Trying again.\n`);
+          printError(`${error.message} Trying again.`);
         }
       }
     });

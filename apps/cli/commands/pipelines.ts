@@ -8,7 +8,7 @@ import type { PipelineListing } from '../../server/routes/pipelines';
 import { openApi, withApiOptions, type Api, type ApiOptions } from '../api';
 import { wholeNumber } from '../options';
 import { print, report } from '../output';
-import { readAllPages, readPages } from '../pages';
+import { MAX_PAGE_ITEMS, readAllPages, readPages } from '../pages';
 import { describeCounts, describePipeline, describeTask, describeWrite, formatPipelineName } from '../pipeline-output';
 import { formatTime } from '../run-output';
 
@@ -24,12 +24,12 @@ interface Options extends ApiOptions {
   create?: boolean;
 }
 
-function awaiting({ name, source, destination }: PipelineListing['deployed'][number]): string {
+function describeWait({ name, source, destination }: PipelineListing['deployed'][number]): string {
   return `${name} starts when the connections of ${source} and ${destination} that it names exist`;
 }
 
 /** With a name, at least one. */
-async function select(
+async function selectPipelines(
   api: Api,
   name?: string,
   connection_id?: string,
@@ -39,7 +39,7 @@ async function select(
   if (name === undefined || pipelines.length > 0) return { pipelines, deployed };
   const known = deployed.find((each) => each.name === name);
   const remedy = known
-    ? awaiting(known)
+    ? describeWait(known)
     : listExisting(
         'pipelines',
         deployed.map((each) => each.name),
@@ -75,7 +75,7 @@ export function configure(command: Command): void {
       .argument('[connection]', 'needed when it runs for several')
       .action(async (name: string, connection: string | undefined, options: Options) => {
         const api = await openApi(options);
-        const { pipelines } = await select(api, name, connection);
+        const { pipelines } = await selectPipelines(api, name, connection);
         if (pipelines.length === 1) return work(api, `/v1/pipelines/${pipelines[0].id}`, options, pipelines[0]);
         const existing = listExisting('connections', [
           ...new Set(pipelines.flatMap((each) => [each.source.connection_id, each.destination.connection_id])),
@@ -103,13 +103,13 @@ export function configure(command: Command): void {
     .argument('[pipeline]')
     .argument('[connection]')
     .action(async (name: string | undefined, connection: string | undefined, options: Options) => {
-      const found = await select(await openApi(options), name, connection);
+      const found = await selectPipelines(await openApi(options), name, connection);
       const idle = found.deployed.filter(
         (each) => name === undefined && !found.pipelines.some((pipeline) => pipeline.name === each.name),
       );
       const texts = [
         ...found.pipelines.map((each) => describePipeline(each)),
-        ...idle.map((each) => `${awaiting(each)}.`),
+        ...idle.map((each) => `${describeWait(each)}.`),
       ];
       report(options, found, texts.join('\n\n') || 'No pipeline is deployed.');
     });
@@ -124,7 +124,7 @@ export function configure(command: Command): void {
       .argument('[connection]', 'by default every one')
       .action(async (name: string, connection: string | undefined, options: Options) => {
         const api = await openApi(options);
-        const { pipelines } = await select(api, name, connection);
+        const { pipelines } = await selectPipelines(api, name, connection);
         for (const { id } of pipelines) await api.call('POST', `/v1/pipelines/${id}/${verb}`);
         report(
           options,
@@ -147,7 +147,7 @@ export function configure(command: Command): void {
     await api.call('POST', `${path}/plan`, { body: { resync: options.resync } });
     const { report: outcome, unwritten } = await untilDone<Plan>(api, `${path}/plan`);
     const writes: Plan['writes'] = [];
-    for await (const page of readPages<Plan>(api, `${path}/plan`, { query: { limit: 1000 } })) {
+    for await (const page of readPages<Plan>(api, `${path}/plan`, { query: { limit: MAX_PAGE_ITEMS } })) {
       if (options.json) writes.push(...page.writes);
       else page.writes.forEach((write) => print(describeWrite(write)));
     }

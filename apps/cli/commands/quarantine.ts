@@ -3,7 +3,7 @@ import { plural } from '../../../engine/support/text';
 import type { QuarantineListing } from '../../server/routes/quarantine';
 import { openApi, type Api } from '../api';
 import { formatTable, report } from '../output';
-import { readAllPages } from '../pages';
+import { MAX_PAGE_ITEMS, readAllPages } from '../pages';
 import { explainFailure, followRun, formatTime } from '../run-output';
 import { findIntegration, withTargetOptions, type TargetOptions } from '../targets';
 
@@ -27,7 +27,9 @@ function addCommand(
 }
 
 async function listAll(api: Api, selection: Selection): Promise<QuarantineListing['records']> {
-  const pages = await readAllPages<QuarantineListing>(api, '/v1/quarantine', { query: { ...selection, limit: 1000 } });
+  const pages = await readAllPages<QuarantineListing>(api, '/v1/quarantine', {
+    query: { ...selection, limit: MAX_PAGE_ITEMS },
+  });
   return pages.flatMap((page) => page.records);
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { openApi } from '../api';
-import { EXIT_CODES, exitingWith, required } from '../authoring';
+import { EXIT_CODES, runWithExitCode, requireArgument } from '../authoring';
 import { planAndApply, withDeployingOptions, type DeployingOptions } from '../deploying';
 import { wholeNumber } from '../options';
 
@@ -9,8 +9,8 @@ export function configure(command: Command): void {
     .argument('[environment]', 'dev, prod or another')
     .argument('[version]', 'a version from "syncline deployments" (default: the one before)', wholeNumber)
     .action((environment: string | undefined, version: number | undefined, options: DeployingOptions) =>
-      exitingWith(EXIT_CODES.deploy, async () => {
-        environment = await required(environment, 'environment', 'rollback <dev|prod> [version]', options);
+      runWithExitCode(EXIT_CODES.deploy, async () => {
+        environment = await requireArgument(environment, 'environment', 'rollback <dev|prod> [version]', options);
         await planAndApply(await openApi({ environment }), '/v1/deployments/rollback', { version }, options);
       }),
     );

@@ -2,19 +2,19 @@ import type { Command } from 'commander';
 import type { SyncView } from '../../server/run-views';
 import { openApi, type Api } from '../api';
 import { formatTable, report } from '../output';
-import { readAllPages } from '../pages';
+import { MAX_PAGE_ITEMS, readAllPages } from '../pages';
 import { formatCounts, formatFailure, formatPartitions, formatTime, formatRunName } from '../run-output';
 import { findIntegration, withSyncOptions, withVariant, type TargetOptions } from '../targets';
 import { isRefusal } from '../../../engine/model/errors';
 import { describeMirrors, listMirrors } from '../mirror-output';
 
 async function listAll(api: Api, filter: Record<string, string | undefined>): Promise<SyncView[]> {
-  const query = { ...filter, limit: 1000 };
+  const query = { ...filter, limit: MAX_PAGE_ITEMS };
   const pages = await readAllPages<{ syncs: SyncView[]; next_cursor: string | null }>(api, '/v1/syncs', { query });
   return pages.flatMap((page) => page.syncs);
 }
 
-function notesOn(sync: SyncView): string[] {
+function listNotes(sync: SyncView): string[] {
   const { latestRun: run, reasons } = sync;
   // The latest run's own failure and doubts are given in full.
   const told = {
@@ -54,7 +54,7 @@ function describe(syncs: SyncView[]): string {
       sync.health,
     ]),
   );
-  return [table, syncs.flatMap(notesOn).join('\n')].filter(Boolean).join('\n\n');
+  return [table, syncs.flatMap(listNotes).join('\n')].filter(Boolean).join('\n\n');
 }
 
 export function configure(command: Command): void {

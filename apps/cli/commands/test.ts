@@ -4,8 +4,8 @@ import { testProject, type TestResult } from '../authoring/test-project';
 import { SynclineError } from '../../../engine/model/errors';
 import { parseSettings } from '../../../engine/model/settings';
 import { findLegacyFile } from '../authoring/legacy/config';
-import { printError, withAuthoringOptions } from '../authoring';
-import { print, report } from '../output';
+import { withAuthoringOptions } from '../authoring';
+import { print, printError, report } from '../output';
 
 /** Recordings are found by their folders, so a missing or broken `index.ts` stops nothing. */
 async function openForTesting(): Promise<Project> {

@@ -2,6 +2,7 @@
 import { toAccount } from '../../../engine/auth/account';
 import { listUrlTemplates } from '../../../engine/auth/end-user-fields';
 import { requireMode } from '../../../engine/auth/modes';
+import { oauth2 } from '../../../engine/auth/modes/oauth2';
 import { insufficientScope, requireScope } from '../../../engine/model/access';
 import type { JsonObject } from '../../../engine/model/writes';
 import { buildScope, type Account } from '../../../engine/providers/account';
@@ -31,7 +32,7 @@ function listAppUrls({ provider, integrationCredentials }: Account): string[] {
   const hasSecretConfig = Object.values(provider.integration_config ?? {}).some(({ secret }) => secret);
   if (!hasSecretConfig && !integrationCredentials) return [];
   const sendsOwnToken =
-    provider.auth_mode === 'OAUTH2' && !JSON.stringify(provider.proxy ?? {}).includes('clientSecret');
+    provider.auth_mode === oauth2.name && !JSON.stringify(provider.proxy ?? {}).includes('clientSecret');
   return listUrlTemplates(sendsOwnToken && !hasSecretConfig ? { ...provider, proxy: undefined } : provider);
 }
 

@@ -63,7 +63,7 @@ export async function listOffered({ store }: ServerContext, session: ConnectSess
   return all.filter(({ uniqueKey }) => session.allowedIntegrations?.includes(uniqueKey) ?? true);
 }
 
-export async function choose(context: ServerContext, session: ConnectSession, key: string): Promise<Choice> {
+export async function chooseIntegration(context: ServerContext, session: ConnectSession, key: string): Promise<Choice> {
   const all = await context.store.integrations.listIntegrations(session.environmentRef);
   const integration = all.find(({ uniqueKey }) => uniqueKey === key);
   if (!integration)
@@ -112,8 +112,10 @@ export async function connectWithCredentials(
   const given = { type, ...readFields(fields, typed.credentials) };
   const credentials = complete?.(given, provider) ?? given;
   const config = mergeConfig(choice, typed.config);
-  const connectionId = existing?.connectionId ?? choice.session.connectionId ?? uuidFrom(typed.submission);
-  return save(context, choice, connectionId, () => verifyCredentials(context, integration, { credentials, config }));
+  const connectionId = existing?.connectionId ?? choice.session.connectionId ?? deriveUuid(typed.submission);
+  return saveConnection(context, choice, connectionId, () =>
+    verifyCredentials(context, integration, { credentials, config }),
+  );
 }
 
 /** Makes the connection whose tokens the provider will give the application. One that exists keeps what it has. */
@@ -135,7 +137,7 @@ export async function connectOutbound(
   );
   if (found) return { connectionId, isPending: isPendingInstallation(found) };
   const config = { ...mergeConfig(choice, given), pending: true };
-  return save(context, choice, connectionId, async () => ({ credentials: { type: 'OAUTH2' }, config }));
+  return saveConnection(context, choice, connectionId, async () => ({ credentials: { type: 'OAUTH2' }, config }));
 }
 
 /** No key is behind such a change, so the audit log has to be told of it. */
@@ -151,7 +153,7 @@ export async function saveAuthorized(
 }
 
 /** The application hears of a failure by webhook, as it does of a success. */
-export async function save(
+export async function saveConnection(
   { client, store }: ServerContext,
   { session, integration, provider, existing }: Choice,
   connectionId: string,
@@ -178,7 +180,7 @@ export async function save(
   }
 }
 
-function uuidFrom(text: string): string {
+function deriveUuid(text: string): string {
   const hex = createHash('sha256').update(text).digest('hex');
   return hex.replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }

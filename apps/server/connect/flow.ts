@@ -13,8 +13,9 @@ import {
   type OAuthFlow,
   type Outcome,
 } from '../../../engine/store/accounts/connect-sessions';
+import { SERVER_FAULT } from '../errors';
 import type { ServerContext } from '../route';
-import { SESSION_LIFETIME_MS, choose, mergeConfig, save, type Choice } from './authorize';
+import { SESSION_LIFETIME_MS, chooseIntegration, mergeConfig, saveConnection, type Choice } from './authorize';
 import { spellForPopup } from './client-errors';
 import { findInstalled } from './installations';
 import { checkState, issueState, type Visit } from './state';
@@ -62,7 +63,7 @@ export async function beginOAuth(context: ServerContext & Visit, choice: Choice,
     session.defaults[integration.uniqueKey] ?? {};
   const extra: Record<string, string> = { ...authorization_params, ...(user_scopes && { user_scope: user_scopes }) };
   const state = issueState(context, SESSION_LIFETIME_MS);
-  const account = accountBeforeOAuth(context, choice, flow.config);
+  const account = draftAccount(context, choice, flow.config);
   const begun = await browser.begin(context.requests.sender.transport, account, { ...flow, state, extra });
   await context.store.connectSessions.saveFlow(
     state,
@@ -88,7 +89,7 @@ export async function finishOAuth(
   const flow = await connectSessions.takeFlow(state);
   if (!flow) return awaitOutcome(context, state);
 
-  const outcome = await connect(context, flow, callback).then(
+  const outcome = await exchangeCallback(context, flow, callback).then(
     (connected): Outcome => ({ connected }),
     (error: unknown) => toFailure(context, error),
   );
@@ -101,9 +102,7 @@ export function toFailure({ logger }: ServerContext, error: unknown): Outcome {
   if (error instanceof SynclineError)
     return { error: { code: error.code, message: error.message, status: error.status } };
   logger.error({ err: error }, 'An authorization failed');
-  return {
-    error: { code: 'server_error', message: "Syncline failed to answer; the server's log has the cause.", status: 500 },
-  };
+  return { error: SERVER_FAULT };
 }
 
 export function tellSocket(
@@ -137,15 +136,19 @@ async function awaitOutcome({ store, stopping }: ServerContext, state: string): 
   throw new SynclineError('outcome_unknown', message, 'conflict');
 }
 
-async function connect(context: ServerContext, flow: OAuthFlow, callback: Record<string, string>): Promise<Connected> {
-  const choice = await choose(context, flow.session, flow.integrationKey);
+async function exchangeCallback(
+  context: ServerContext,
+  flow: OAuthFlow,
+  callback: Record<string, string>,
+): Promise<Connected> {
+  const choice = await chooseIntegration(context, flow.session, flow.integrationKey);
   const { integration, provider, existing } = choice;
   if (integration.ref !== flow.integrationRef) throw invalidState();
   const { browser, storedAs } = requireMode(provider);
 
-  return save(context, choice, flow.connectionId, async () => {
+  return saveConnection(context, choice, flow.connectionId, async () => {
     const fromCallback = Object.entries(callback).filter(([name]) => provider.redirect_uri_metadata?.includes(name));
-    const account = accountBeforeOAuth(context, choice, { ...flow.config, ...Object.fromEntries(fromCallback) });
+    const account = draftAccount(context, choice, { ...flow.config, ...Object.fromEntries(fromCallback) });
     const grant = await browser!.finish(
       context.requests.sender.transport,
       account,
@@ -167,7 +170,7 @@ async function connect(context: ServerContext, flow: OAuthFlow, callback: Record
 }
 
 /** A flow may name an OAuth app of its own, which then belongs with the credentials and not the configuration. */
-function accountBeforeOAuth(
+function draftAccount(
   { catalogue }: ServerContext,
   { integration, provider, existing }: Choice,
   given: JsonObject,

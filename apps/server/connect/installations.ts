@@ -1,6 +1,6 @@
 /** The connections of a GitHub App, which are known by their installation. */
 import { toAccount } from '../../../engine/auth/account';
-import { completeInstallation, isPendingInstallation } from '../../../engine/auth/modes/custom';
+import { completeInstallation, custom, isPendingInstallation } from '../../../engine/auth/modes/custom';
 import { valueAt } from '../../../engine/providers/value-path';
 import type { Connection, Integration } from '../../../engine/store/accounts/account-types';
 import type { ServerContext } from '../route';
@@ -29,7 +29,7 @@ export async function findInstalled(
 
 /** Given a webhook whose signature is right: if it tells of an owner's approval, completes the requester's connection. */
 export async function completeRequested(context: Context, integration: Integration, payload: unknown): Promise<void> {
-  if (integration.credentials?.type !== 'CUSTOM' || valueAt(payload, 'action') !== 'created') return;
+  if (integration.credentials?.type !== custom.name || valueAt(payload, 'action') !== 'created') return;
   for (const connection of await listWith(context, integration, 'handle', valueAt(payload, 'requester.login'))) {
     const isSameApp = String(connection.config.app_id) === String(valueAt(payload, 'installation.app_id'));
     if (!isSameApp || !isPendingInstallation(connection)) continue;

@@ -45,13 +45,13 @@ export function sendForm(
   const inputs = (group: string, fields: Record<string, ProviderField>): Html[] =>
     Object.entries(fields)
       .filter(([, field]) => !field.hidden)
-      .map(([name, field]) => input(`${group}[${name}]`, { title: name, ...field }, failed?.typed));
+      .map(([name, field]) => renderInput(`${group}[${name}]`, { title: name, ...field }, failed?.typed));
   const helpUrl = Object.hasOwn(session.helpUrls, integration.uniqueKey) && session.helpUrls[integration.uniqueKey];
 
   return sendPage(
     reply.code(failed?.error.status ?? 200),
     `${existing ? 'Reconnect' : 'Connect'} ${integration.displayName}`,
-    html`${failed && alert(failed.error, spellForForm(failed.error, provider.auth_mode)[1])}
+    html`${failed && renderAlert(failed.error, spellForForm(failed.error, provider.auth_mode)[1])}
       <form method="post" autocomplete="off" ${requireMode(provider).browser && 'data-popup'}>
         <input type="hidden" name="integration" value="${integration.uniqueKey}" />
         <input type="hidden" name="submission" value="${randomUUID()}" />
@@ -67,7 +67,7 @@ export function sendOutcome(reply: FastifyReply, outcome: Outcome & { inPopup?: 
   if ('error' in outcome) {
     const { code, status } = outcome.error;
     const title = UNSURE_TITLES[code] ?? 'The account was not connected';
-    return sendPage(reply.code(status), title, alert(outcome.error, spellForPopup(code)));
+    return sendPage(reply.code(status), title, renderAlert(outcome.error, spellForPopup(code)));
   }
   const { displayName, integrationKey, connectionId, isPending } = outcome.connected;
   const title = isPending ? `${displayName} waits for an owner's approval` : `${displayName} is connected`;
@@ -97,11 +97,11 @@ export async function asPage(reply: FastifyReply, work: () => Promise<FastifyRep
 }
 
 /** `type` is the browser client's name for it. */
-function alert({ code, message }: { code: string; message: string }, type: string): Html {
+function renderAlert({ code, message }: { code: string; message: string }, type: string): Html {
   return html`<p role="alert" data-code="${code}" data-type="${type}">${message}</p>`;
 }
 
-function input(name: string, field: ProviderField, typed: Record<string, string> = {}): Html {
+function renderInput(name: string, field: ProviderField, typed: Record<string, string> = {}): Html {
   const value = field.secret ? '' : (typed[name] ?? field.default_value);
   const attributes = html`id="${name}" name="${name}" ${!field.optional && !field.default_value && 'required'}
   ${field.description && html`aria-describedby="${name}-hint"`}`;

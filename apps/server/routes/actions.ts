@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { within } from '../../../engine/support/concurrency';
 import { SynclineError } from '../../../engine/model/errors';
 import type { Outcome, RunFailure } from '../../../engine/model/writes';
-import { answering, invalidField } from '../errors';
+import { respellErrors, invalidField } from '../errors';
 import { findRun } from '../owners';
 import { JsonText, route } from '../route';
 import { connectionHeaders, flag, name, shortText, waitMs, wholeNumber } from '../schemas';
@@ -54,7 +54,7 @@ export const actionRoutes = [
       const { 'provider-config-key': integration, 'connection-id': connectionId, 'x-max-retries': retries } = headers;
       if (retries > 0 && !headers['x-async'])
         throw invalidField('invalid_headers', 'x-max-retries', 'it needs X-Async');
-      const connection = await answering(
+      const connection = await respellErrors(
         { unknown_connection: [400], unknown_provider_config: [400, 'unknown_provider'] },
         client.find.connection({ environment, integration, connectionId }),
       );
@@ -63,7 +63,7 @@ export const actionRoutes = [
         idempotencyKey: headers['idempotency-key'],
         async: headers['x-async'] ? { retries } : undefined,
       });
-      const { id, functionRef } = await answering({ unknown_action: [404, 'not_found'] }, started);
+      const { id, functionRef } = await respellErrors({ unknown_action: [404, 'not_found'] }, started);
       const statusUrl = `/action/${id}`;
       void reply.header('syncline-run-id', id);
       if (headers['x-async']) return reply.code(202).header('location', statusUrl).send({ id, statusUrl });

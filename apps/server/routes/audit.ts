@@ -6,13 +6,9 @@ import type { AuditEvent, AuditFilter } from '../../../engine/store/access/audit
 import type { Environment } from '../../../engine/store/accounts/account-types';
 import { cutPage } from '../paging';
 import { route } from '../route';
-import { connectionId, integrationKey, shortText, timestamp, wholeNumber } from '../schemas';
+import { connectionId, epochMs, integrationKey, shortText, timestamp, wholeNumber } from '../schemas';
 
 const MAX_PAGE_EVENTS = 1000;
-
-const time = z.iso
-  .datetime({ offset: true, error: 'it must be an ISO 8601 time, such as 2030-01-02T03:04:05Z' })
-  .transform((text) => Date.parse(text));
 
 const eventSchema = z.object({
   id: z.number(),
@@ -69,8 +65,8 @@ export const auditRoutes = [
       key: shortText.optional().describe("A key's name or id."),
       integration: integrationKey.optional(),
       connection_id: connectionId.optional(),
-      since: time.optional(),
-      until: time.optional(),
+      since: epochMs.optional(),
+      until: epochMs.optional(),
       cursor: wholeNumber(0, Number.MAX_SAFE_INTEGER).optional(),
       limit: wholeNumber(1, MAX_PAGE_EVENTS).optional().describe('By default 100, or with jsonl all.'),
       format: z.enum(['json', 'jsonl']).default('json').describe('jsonl is one event a line.'),

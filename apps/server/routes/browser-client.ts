@@ -7,9 +7,15 @@ import { SynclineError } from '../../../engine/model/errors';
 import type { JsonObject } from '../../../engine/model/writes';
 import type { ConnectSession } from '../../../engine/store/accounts/connect-sessions';
 import { isRecord } from '../../../engine/support/is-record';
-import { choose, connectOutbound, connectWithCredentials, readGroup, requireClientSession } from '../connect/authorize';
+import {
+  chooseIntegration,
+  connectOutbound,
+  connectWithCredentials,
+  readGroup,
+  requireClientSession,
+} from '../connect/authorize';
 import { spellForForm } from '../connect/client-errors';
-import { answering, invalidField } from '../errors';
+import { respellErrors, invalidField } from '../errors';
 import { route, type Route, type ServerContext } from '../route';
 import { jsonObject } from '../schemas';
 
@@ -52,7 +58,7 @@ function findSession(context: ServerContext, query: Record<string, string | unde
     : /^nango_connect_session_[\da-f]{64}$/.test(token)
       ? 'unknown_connect_session_token'
       : 'invalid_connect_session_token_format';
-  return answering({ invalid_connect_session_token: [401, code] }, session);
+  return respellErrors({ invalid_connect_session_token: [401, code] }, session);
 }
 
 /** The body as the connect page's form would have sent it. */
@@ -89,7 +95,7 @@ function connectRoute(authMode: string, path: string): Route {
     async handle(call) {
       const { params, query, body } = call;
       try {
-        const choice = await choose(call, await findSession(call, query), params.provider_config_key);
+        const choice = await chooseIntegration(call, await findSession(call, query), params.provider_config_key);
         const { integration, provider } = choice;
         if (provider.auth_mode !== authMode) {
           const message = `${integration.displayName} has auth_mode ${provider.auth_mode}, and these credentials are for ${authMode}.`;

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { confineNames } from '../../../engine/model/access';
 import { SynclineError } from '../../../engine/model/errors';
 import { asBuffer } from '../../../engine/store/db/cipher';
-import { naming } from '../errors';
-import { findConnection } from '../owners';
+import { blameField } from '../errors';
+import { findByHeaders } from '../owners';
 import { JsonText, route } from '../route';
 import {
   connectionHeaders,
@@ -75,7 +75,7 @@ export const changeRoutes = [
       const deadline = Date.now() + wait_ms;
       for (let { cursor } = query; ; await sleep(POLL_MS)) {
         const reading = changePages.readPage({ ...query, ...names, cursor, environmentRef: environment.ref });
-        const page = await naming('invalid_cursor', 'invalid_query_params', 'cursor', reading);
+        const page = await blameField('invalid_cursor', 'invalid_query_params', 'cursor', reading);
         const isOver = Date.now() >= deadline || stopping.aborted || reply.raw.destroyed;
         if (page.count > 0 || isOver) return new JsonText(asBuffer(page.json));
         cursor = page.cursor;
@@ -93,12 +93,7 @@ export const changeRoutes = [
     query: z.strictObject({ model: modelName, variant: name.default('base'), id: z.string() }),
     answer: origin,
     async handle({ store, client, environment, headers, query: { id, ...dataset } }) {
-      const { ref } = await findConnection(
-        client,
-        environment,
-        headers['provider-config-key'],
-        headers['connection-id'],
-      );
+      const { ref } = await findByHeaders(client, environment, headers);
       const explained = await store.records.explain({ ...dataset, connectionRef: ref }, id);
       if (!explained) throw new SynclineError('not_found', `There is no ${dataset.model} with this id.`, 'not_found');
       const { last_action, last_modified_at: changed_at } = explained.record._nango_metadata;

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { SynclineClient } from '../../../engine/control/client';
 import type { Environment, Sync } from '../../../engine/store/accounts/account-types';
-import { answering } from '../errors';
+import { respellErrors } from '../errors';
 import { route } from '../route';
 import { connectionId, integrationKey, jsonObject, name } from '../schemas';
 
@@ -24,7 +24,7 @@ async function findSync(
   { provider_config_key: integration, connection_id: connectionId, sync, variant }: z.output<typeof query>,
 ): Promise<Sync> {
   const found = client.find.syncs({ environment, integration, connectionId, syncs: [{ name: sync, variant }] });
-  return (await answering({ no_syncs_found: [404, 'unknown_sync'], unknown_provider_config: [404] }, found))[0];
+  return (await respellErrors({ no_syncs_found: [404, 'unknown_sync'], unknown_provider_config: [404] }, found))[0];
 }
 
 export const checkpointRoutes = [

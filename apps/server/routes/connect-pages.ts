@@ -3,7 +3,7 @@ import { requireMode } from '../../../engine/auth/modes';
 import { SynclineError } from '../../../engine/model/errors';
 import type { ConnectSession } from '../../../engine/store/accounts/connect-sessions';
 import {
-  choose,
+  chooseIntegration,
   connectWithCredentials,
   listOffered,
   readGroup,
@@ -62,7 +62,7 @@ export const connectPageRoutes = [
         const integrations = await listOffered(call, session);
         const key = integration ?? (integrations.length === 1 ? integrations[0].uniqueKey : undefined);
         if (key === undefined) return sendList(call.reply, token!, integrations);
-        return sendForm(call.reply, await choose(call, session, key));
+        return sendForm(call.reply, await chooseIntegration(call, session, key));
       }),
   }),
 
@@ -78,7 +78,7 @@ export const connectPageRoutes = [
       asPage(call.reply, async () => {
         const { reply, request, query } = call;
         const typed = Object.fromEntries(new URLSearchParams(String(request.body ?? '')));
-        const choice = await choose(call, await requirePageSession(call, query), typed.integration ?? '');
+        const choice = await chooseIntegration(call, await requirePageSession(call, query), typed.integration ?? '');
         const config = readGroup('params', typed);
         try {
           if (requireMode(choice.provider).browser) {
@@ -114,7 +114,7 @@ export const connectPageRoutes = [
       try {
         const session = await requireClientSession(call, query);
         if (moveToPublicHost(call)) return reply;
-        const url = await beginOAuth(call, await choose(call, session, key), {
+        const url = await beginOAuth(call, await chooseIntegration(call, session, key), {
           config: readGroup('params', query),
           authorizationParams: readGroup('authorization_params', query),
           overrides: readGroup('credentials', query),

@@ -8,7 +8,7 @@ import type { Environment } from '../../../engine/store/accounts/account-types';
 import { checkConfig } from '../access/connection-config';
 import { SESSION_LIFETIME_MS } from '../connect/authorize';
 import { endUserSchema, tagsSchema } from '../connection-schemas';
-import { answering, invalidField } from '../errors';
+import { respellErrors, invalidField } from '../errors';
 import { route, type ServerContext } from '../route';
 import { connectionId, httpUrl, integrationKey, jsonObject, shortText, stringMap, timestamp } from '../schemas';
 
@@ -126,7 +126,7 @@ export const connectSessionRoutes = [
     answer: connectSessionAnswer,
     async handle(call) {
       const { connection_id, integration_id: integration } = call.body;
-      const { ref } = await answering(
+      const { ref } = await respellErrors(
         { unknown_connection: [400, 'invalid_body'], unknown_provider_config: [400, 'invalid_body'] },
         call.client.find.connection({ environment: call.environment, integration, connectionId: connection_id }),
       );

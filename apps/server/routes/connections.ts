@@ -16,7 +16,7 @@ import { requireMode } from '../../../engine/auth/modes';
 import { checkConfig, refuseRerouting } from '../access/connection-config';
 import { findSecretMember, hideMetadataSecret } from '../access/metadata-secrets';
 import { credentialsSchema, endUserSchema, tagsSchema } from '../connection-schemas';
-import { answering, invalidField } from '../errors';
+import { respellErrors, invalidField } from '../errors';
 import { findConnection, findIntegration } from '../owners';
 import { route, type Route } from '../route';
 import { SUCCESS, commaList, connectionId, flag, httpUrl, integrationKey, jsonObject } from '../schemas';
@@ -80,7 +80,10 @@ const metadataRoute = (method: 'POST' | 'PATCH'): Route =>
       let unseen: string | undefined;
       for (const connectionId of [body.connection_id].flat()) {
         const found = client.find.connection({ environment, integration: body.provider_config_key, connectionId });
-        const { ref, integration } = await answering({ unknown_provider_config: [404, 'unknown_connection'] }, found);
+        const { ref, integration } = await respellErrors(
+          { unknown_provider_config: [404, 'unknown_connection'] },
+          found,
+        );
         refuseRerouting({ key, catalogue }, integration, 'metadata', body.metadata);
         if (!key.scopes.includes('credentials:read')) unseen = findSecretMember(catalogue, integration.provider);
         refs.push(ref);
@@ -196,7 +199,7 @@ export const connectionRoutes = [
     answer: connectionViewSchema,
     async handle({ store, client, catalogue, requests, usage, environment, key, audit, params, query }) {
       const name = { environment, integration: query.provider_config_key, connectionId: params.connection_id };
-      const connection = await answering({ unknown_connection: [404, 'not_found'] }, client.find.connection(name));
+      const connection = await respellErrors({ unknown_connection: [404, 'not_found'] }, client.find.connection(name));
       const { ref, lastFetchedAt } = connection;
       const failures = await readFailures(store, [ref]);
       if (query.force_refresh || query.refresh_token) requireScope(key, 'credentials:read', 'Asking for a token');
@@ -228,7 +231,7 @@ export const connectionRoutes = [
     answer: success,
     async handle({ store, client, environment, params, query, body }) {
       const name = { environment, integration: query.provider_config_key, connectionId: params.connection_id };
-      const { ref } = await answering({ unknown_connection: [404, 'not_found'] }, client.find.connection(name));
+      const { ref } = await respellErrors({ unknown_connection: [404, 'not_found'] }, client.find.connection(name));
       await store.connections.updateConnection(ref, {
         tags: body.tags,
         endUser: body.end_user,

@@ -7,7 +7,7 @@ import type { Environment } from '../../../engine/store/accounts/account-types';
 import { findOwner } from '../owners';
 import { route } from '../route';
 import { holdView, holdViewSchema } from '../run-views';
-import { SUCCESS, connectionId, integrationKey, jsonObject, success, wholeNumber } from '../schemas';
+import { SUCCESS, connectionId, integrationKey, jsonObject, ownerFilter, success, wholeNumber } from '../schemas';
 
 const params = z.object({ id: wholeNumber(1) });
 
@@ -48,8 +48,7 @@ export const deleteRoutes = [
     scope: 'syncs:read',
     bound: 'connection',
     query: z.strictObject({
-      provider_config_key: integrationKey.optional(),
-      connection_id: connectionId.optional(),
+      ...ownerFilter,
       sample: wholeNumber(0, 1000).default(5).describe('How many records to show of each.'),
     }),
     answer: listing,

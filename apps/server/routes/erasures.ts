@@ -4,7 +4,7 @@ import { confineNames } from '../../../engine/model/access';
 import { REMAINS } from '../../../engine/store/privacy/erasures';
 import { cutPage } from '../paging';
 import { route } from '../route';
-import { connectionId, integrationKey, timestamp, wholeNumber } from '../schemas';
+import { connectionId, integrationKey, ownerFilter, timestamp, wholeNumber } from '../schemas';
 
 const listing = z.object({
   erasures: z.array(
@@ -32,9 +32,8 @@ export const erasureRoutes = [
     scope: ['connections:read', 'connections:write'],
     bound: 'connection',
     query: z.strictObject({
-      provider_config_key: integrationKey.optional(),
-      connection_id: connectionId.optional(),
-      cursor: wholeNumber(1, 2 ** 31 - 1).optional(),
+      ...ownerFilter,
+      cursor: wholeNumber(1).optional(),
       limit: wholeNumber(1, 1000).default(100),
     }),
     answer: listing,

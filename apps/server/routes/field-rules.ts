@@ -91,16 +91,10 @@ export const fieldRuleRoutes = [
           (each) =>
             each.integrationRef === integrationRef && each.connectionRef === connectionRef && each.model === model,
         );
-        if (!rule)
-          return {
-            integration,
-            model,
-            connection_id,
-            drop: [],
-            hash: [],
-            rewriting: false,
-            updated_at: toTimestamp(Date.now()),
-          };
+        if (!rule) {
+          const updated_at = toTimestamp(Date.now());
+          return { integration, model, connection_id, drop: [], hash: [], rewriting: false, updated_at };
+        }
         if (!rule.rewriting || Date.now() > deadline || stopping.aborted) return toView(rule);
       }
     },

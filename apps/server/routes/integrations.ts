@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import { integrationView, integrationViewSchema, buildWebhookUrl, dropUserInfo } from '../../../engine/control/views';
 import { insufficientScope, requireScope } from '../../../engine/model/access';
-import { readCode, readMessage } from '../../../engine/model/errors';
+import { readMessage } from '../../../engine/model/errors';
 import { describeForm, providerFormSchema } from '../../../engine/auth/form';
 import { requireMode } from '../../../engine/auth/modes';
 import { appCredentialsSchema } from '../connection-schemas';
 import type { Provider } from '../../../engine/providers/catalogue';
 import type { IntegrationFields } from '../../../engine/store/accounts/account-types';
-import { invalidField } from '../errors';
+import { invalidField, blameField } from '../errors';
 import { findIntegration } from '../owners';
 import { route } from '../route';
 import {
@@ -62,11 +62,8 @@ function checkCredentials(provider: Provider, given: { type: string } | undefine
   );
 }
 
-function refuseTakenKey(error: unknown): never {
-  throw readCode(error) === 'integration_exists'
-    ? invalidField('invalid_body', 'uniqueKey', readMessage(error))
-    : error;
-}
+const refuseTakenKey = <T>(work: Promise<T>): Promise<T> =>
+  blameField('integration_exists', 'invalid_body', 'uniqueKey', work);
 
 export const integrationRoutes = [
   route({
@@ -92,9 +89,8 @@ export const integrationRoutes = [
         provider: provider.name,
         displayName: body.display_name ?? provider.display_name,
       };
-      return {
-        data: integrationView(await store.integrations.createIntegration(environment.ref, given).catch(refuseTakenKey)),
-      };
+      const created = await refuseTakenKey(store.integrations.createIntegration(environment.ref, given));
+      return { data: integrationView(created) };
     },
   }),
 
@@ -178,7 +174,7 @@ export const integrationRoutes = [
       // Whoever changes the app's secret must not lose its scopes, or have its webhooks refused.
       const changes = { ...toFields(body), credentials: body.credentials && { ...old, ...body.credentials } };
       const seen = expected && { updatedAt: Date.parse(expected.updated_at) };
-      const changed = await store.integrations.updateIntegration(ref, changes, seen).catch(refuseTakenKey);
+      const changed = await refuseTakenKey(store.integrations.updateIntegration(ref, changes, seen));
       gate.forget();
       return { data: integrationView(changed) };
     },

@@ -46,7 +46,7 @@ const mirrorView = z.object({
 });
 export type MirrorView = z.output<typeof mirrorView>;
 
-const params = z.object({ id: wholeNumber(1, 2 ** 31 - 1) });
+const params = z.object({ id: wholeNumber(1) });
 
 function judgeMirror(mirror: Mirror & MirrorLag): Pick<MirrorView, 'status' | 'reason'> {
   const { paused, failures, problem = null, behindSince, syncedAt, reset, createdAt, isUnderWay } = mirror;

@@ -7,7 +7,7 @@ import type { TaskStatus } from '../../../engine/store/pipelines/pipeline-types'
 import { cutPage } from '../paging';
 import { reportSchema, reportView, side, taskView, taskViewSchema } from '../pipeline-views';
 import { route } from '../route';
-import { SUCCESS, flag, jsonObject, shortText, success, timestamp, wholeNumber } from '../schemas';
+import { MAX_INT32, SUCCESS, flag, jsonObject, shortText, success, timestamp, wholeNumber } from '../schemas';
 
 export const pipelineParams = z.object({ id: wholeNumber(1) });
 export const paging = { cursor: wholeNumber(0).optional(), limit: wholeNumber(1, 1000).default(100) };
@@ -20,10 +20,10 @@ const STATUSES: Record<z.output<typeof taskViewSchema>['status'], TaskStatus[]> 
 const nextCursor = z.string().nullable();
 const counted = success.extend({ count: z.number() });
 
-export const deadLetterListingSchema = z.object({ dead_letters: z.array(taskViewSchema), next_cursor: nextCursor });
+const deadLetterListingSchema = z.object({ dead_letters: z.array(taskViewSchema), next_cursor: nextCursor });
 export type DeadLetterListing = z.output<typeof deadLetterListingSchema>;
 
-export const conflictListingSchema = z.object({
+const conflictListingSchema = z.object({
   conflicts: z.array(
     z.object({
       id: z.number(),
@@ -41,7 +41,7 @@ export const conflictListingSchema = z.object({
 });
 export type ConflictListing = z.output<typeof conflictListingSchema>;
 
-export const planSchema = z.object({
+const planSchema = z.object({
   pending: z.boolean().describe('A plan that was asked for has yet to end. The rest is empty meanwhile.'),
   report: reportSchema.nullable(),
   writes: z.array(
@@ -59,13 +59,7 @@ export const planSchema = z.object({
 export type Plan = z.output<typeof planSchema>;
 
 const letter = {
-  letter_id: z
-    .number()
-    .int()
-    .min(1)
-    .max(2 ** 31 - 1)
-    .optional()
-    .describe('Left out, every dead letter.'),
+  letter_id: z.number().int().min(1).max(MAX_INT32).optional().describe('Left out, every dead letter.'),
   version: shortText.optional().describe("The letter's, as it was listed. If it has changed since, the answer is 409."),
 };
 const heldVersion = z.strictObject({

@@ -12,12 +12,12 @@ import {
   listPipelineSchemas,
 } from '../pipeline-views';
 import { route } from '../route';
-import { SUCCESS, connectionId, integrationKey, name, success, timestamp, wholeNumber } from '../schemas';
+import { SUCCESS, connectionId, integrationKey, name, ownerFilter, success, timestamp, wholeNumber } from '../schemas';
 import { paging, pipelineParams, pipelineRecordRoutes } from './pipeline-records';
 
 const owner = z.strictObject({ provider_config_key: integrationKey, connection_id: connectionId });
 
-export const describedSchema = z.object({
+const describedSchema = z.object({
   described_at: timestamp.nullable(),
   error: z.string().nullable().describe('Why the last describe failed. The schemas are then the ones before it.'),
   entities: z.array(entitySchemaView),
@@ -43,7 +43,7 @@ async function describedView(store: Store, { ref }: Connection): Promise<Describ
   };
 }
 
-export const pipelineListingSchema = z.object({
+const pipelineListingSchema = z.object({
   pipelines: z.array(pipelineViewSchema),
   next_cursor: z.string().nullable(),
   deployed: z
@@ -52,7 +52,7 @@ export const pipelineListingSchema = z.object({
 });
 export type PipelineListing = z.output<typeof pipelineListingSchema>;
 
-export const pipelineDetailSchema = pipelineViewSchema.extend({ schemas: pipelineSchemasView });
+const pipelineDetailSchema = pipelineViewSchema.extend({ schemas: pipelineSchemasView });
 export type PipelineDetail = z.output<typeof pipelineDetailSchema>;
 
 export const pipelineRoutes = [
@@ -96,8 +96,7 @@ export const pipelineRoutes = [
     scope: 'syncs:read',
     query: z.strictObject({
       name: name.optional(),
-      provider_config_key: integrationKey.optional(),
-      connection_id: connectionId.optional(),
+      ...ownerFilter,
       ...paging,
       limit: wholeNumber(1, 100).default(50),
     }),

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { toTimestamp } from '../../../engine/control/views';
-import { naming } from '../errors';
-import { findConnection } from '../owners';
+import { blameField } from '../errors';
+import { findByHeaders } from '../owners';
 import { route } from '../route';
 import { connectionHeaders, modelName, name, shortText, timestamp, wholeNumber } from '../schemas';
 
@@ -39,14 +39,14 @@ export const previewRoutes = [
     }),
     answer: previewPage,
     async handle({ store, client, environment, headers, query }) {
-      const { ref } = await findConnection(
-        client,
-        environment,
-        headers['provider-config-key'],
-        headers['connection-id'],
-      );
+      const { ref } = await findByHeaders(client, environment, headers);
       const page = store.previews.list({ ...query, connectionRef: ref });
-      const { records, nextCursor, version } = await naming('invalid_cursor', 'invalid_query_params', 'cursor', page);
+      const { records, nextCursor, version } = await blameField(
+        'invalid_cursor',
+        'invalid_query_params',
+        'cursor',
+        page,
+      );
       return {
         records: records.map(({ modifiedAt, ...record }) => ({ ...record, modified_at: toTimestamp(modifiedAt) })),
         next_cursor: nextCursor,

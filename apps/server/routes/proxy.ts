@@ -8,6 +8,7 @@ import type { WireBody, WireFailure, WireRequest } from '../../../engine/provide
 import { isReading } from '../access/auditing';
 import { WEBDAV_METHODS, route } from '../route';
 import { commaList, connectionHeaders, flag, wholeNumber } from '../schemas';
+import { isJson } from '../../../engine/providers/json';
 
 const UPSTREAM_PREFIX = 'nango-proxy-';
 /** These describe the hop from the provider, or would speak for this server's own origin. */
@@ -33,15 +34,6 @@ function readBody({ body, headers }: FastifyRequest): WireBody | undefined {
   return /^application\/json/i.test(type) && isJson(bytes.toString())
     ? { kind: 'json', text: bytes.toString() }
     : { kind: 'bytes', bytes };
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 function pickUpstreamHeaders({ headers, body }: FastifyRequest): Record<string, string> {

@@ -3,13 +3,18 @@ import { toTimestamp } from '../../../engine/control/views';
 import { findOwner } from '../owners';
 import { cutPage } from '../paging';
 import { route } from '../route';
-import { SUCCESS, connectionId, integrationKey, modelName, success, timestamp, wholeNumber } from '../schemas';
+import {
+  SUCCESS,
+  connectionId,
+  integrationKey,
+  modelName,
+  ownerFilter,
+  success,
+  timestamp,
+  wholeNumber,
+} from '../schemas';
 
-const owner = z.strictObject({
-  provider_config_key: integrationKey.optional(),
-  connection_id: connectionId.optional(),
-});
-const selection = owner.extend({ model: modelName.optional() });
+const selection = z.strictObject({ ...ownerFilter, model: modelName.optional() });
 
 const listing = z.object({
   records: z.array(

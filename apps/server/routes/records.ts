@@ -1,22 +1,28 @@
 import { Readable } from 'node:stream';
 import { z } from 'zod';
-import type { SynclineClient } from '../../../engine/control/client';
 import { SynclineError } from '../../../engine/model/errors';
 import type { FeedRecord } from '../../../engine/model/writes';
 import type { Store } from '../../../engine/store';
-import type { Connection, Environment } from '../../../engine/store/accounts/account-types';
+import { asBuffer } from '../../../engine/store/db/cipher';
 import type { OffsetQuery } from '../../../engine/store/records/record-types';
-import { naming } from '../errors';
-import { findConnection } from '../owners';
+import { blameField } from '../errors';
+import { findByHeaders } from '../owners';
 import { JsonText, route } from '../route';
-import { commaList, connectionHeaders, flag, modelName, name, repeated, timestamp, wholeNumber } from '../schemas';
+import {
+  commaList,
+  connectionHeaders,
+  epochMs,
+  flag,
+  modelName,
+  name,
+  repeated,
+  timestamp,
+  wholeNumber,
+} from '../schemas';
 
 export const MAX_PAGE_RECORDS = 10_000;
 const MAX_IDS = 1000;
 
-const time = z.iso
-  .datetime({ offset: true, error: 'it must be an ISO 8601 time, such as 2030-01-02T03:04:05Z' })
-  .transform((text) => Date.parse(text));
 const action = z.enum(['ADDED', 'UPDATED', 'DELETED'], 'it must list added, updated or deleted');
 const actions = commaList(z.string().toUpperCase().pipe(action));
 
@@ -44,16 +50,8 @@ const modelsAnswer = z.object({
 });
 export type ModelsAnswer = z.output<typeof modelsAnswer>;
 
-function findFeedOwner(
-  client: SynclineClient,
-  environment: Environment,
-  headers: z.output<typeof connectionHeaders>,
-): Promise<Connection> {
-  return findConnection(client, environment, headers['provider-config-key'], headers['connection-id']);
-}
-
 /** Old clients send an unset value as an empty one, and expect an error code for each parameter. */
-function oldParameter<Schema extends z.ZodType>(
+function readOldParameter<Schema extends z.ZodType>(
   given: Record<string, string | undefined>,
   key: string,
   schema: Schema,
@@ -71,7 +69,7 @@ function toOldRecord({ _nango_metadata, ...record }: FeedRecord, wrapped: boolea
 }
 
 /** The old listing has no default limit, so it is read and sent in pieces. */
-async function* oldListing(store: Store, query: OffsetQuery, wrapped: boolean): AsyncGenerator<string> {
+async function* streamOldListing(store: Store, query: OffsetQuery, wrapped: boolean): AsyncGenerator<string> {
   const { offset = 0, limit = Infinity } = query;
   for (let sent = 0; ;) {
     const wanted = Math.min(MAX_PAGE_RECORDS, limit - sent);
@@ -96,8 +94,8 @@ export const recordRoutes = [
       variant: name.default('base'),
       cursor: z.string().optional().describe('Only records after it.'),
       limit: wholeNumber(1, MAX_PAGE_RECORDS).default(100),
-      modified_after: time.optional(),
-      delta: time.optional().describe('The older name of modified_after.'),
+      modified_after: epochMs.optional(),
+      delta: epochMs.optional().describe('The older name of modified_after.'),
       filter: actions.optional(),
       ids: repeated(z.string())
         .refine((ids) => ids.length <= MAX_IDS, `it must hold at most ${MAX_IDS} ids`)
@@ -105,11 +103,11 @@ export const recordRoutes = [
     }),
     answer: z.object({ records: z.array(recordSchema), next_cursor: z.string().nullable() }),
     async handle({ feedPages, client, environment, headers, query: { delta, modified_after, filter, ...query } }) {
-      const { ref: connectionRef } = await findFeedOwner(client, environment, headers);
+      const { ref: connectionRef } = await findByHeaders(client, environment, headers);
       const modifiedAfter = delta ?? modified_after;
       const page = feedPages.read({ ...query, connectionRef, modifiedAfter, actions: filter });
-      const bytes = await naming('invalid_cursor', 'invalid_query_params', 'cursor', page);
-      return new JsonText(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength));
+      const bytes = await blameField('invalid_cursor', 'invalid_query_params', 'cursor', page);
+      return new JsonText(asBuffer(bytes));
     },
   }),
 
@@ -129,9 +127,9 @@ export const recordRoutes = [
     }),
     answer: z.object({ count: z.number(), has_more: z.boolean() }),
     async handle({ store, client, environment, headers, body: { until_cursor: untilCursor, ...body } }) {
-      const { ref: connectionRef } = await findFeedOwner(client, environment, headers);
+      const { ref: connectionRef } = await findByHeaders(client, environment, headers);
       const pruning = store.records.prune({ ...body, connectionRef, untilCursor });
-      const { count, hasMore } = await naming('invalid_cursor', 'invalid_body', 'until_cursor', pruning);
+      const { count, hasMore } = await blameField('invalid_cursor', 'invalid_body', 'until_cursor', pruning);
       return { count, has_more: hasMore };
     },
   }),
@@ -148,7 +146,7 @@ export const recordRoutes = [
       z.string(),
     ),
     async handle({ store, client, environment, headers, query, reply }) {
-      const model = oldParameter(query, 'model', modelName, 'missing_model');
+      const model = readOldParameter(query, 'model', modelName, 'missing_model');
       if (model === undefined) throw new SynclineError('missing_model', 'The query parameter "model" is required.');
       // These clients do not escape the + of a time zone, which therefore arrives as a space.
       const delta = query.delta?.replace(/ (?=\d\d:\d\d$)/, '+');
@@ -156,20 +154,20 @@ export const recordRoutes = [
         model,
         variant: 'base',
         order: query.order === 'asc' ? 'asc' : 'desc',
-        sortBy: oldParameter(query, 'sort_by', z.enum(['id', 'created_at', 'updated_at']), 'invalid_query_params'),
-        offset: oldParameter(query, 'offset', wholeNumber(0), 'invalid_offset'),
-        limit: oldParameter(query, 'limit', wholeNumber(1), 'invalid_limit'),
-        actions: oldParameter(query, 'filter', actions, 'invalid_query_params'),
-        modifiedAfter: oldParameter(
+        sortBy: readOldParameter(query, 'sort_by', z.enum(['id', 'created_at', 'updated_at']), 'invalid_query_params'),
+        offset: readOldParameter(query, 'offset', wholeNumber(0), 'invalid_offset'),
+        limit: readOldParameter(query, 'limit', wholeNumber(1), 'invalid_limit'),
+        actions: readOldParameter(query, 'filter', actions, 'invalid_query_params'),
+        modifiedAfter: readOldParameter(
           { delta },
           'delta',
           z.coerce.date('it must be a time'),
           'invalid_timestamp',
         )?.getTime(),
-        connectionRef: (await findFeedOwner(client, environment, headers)).ref,
+        connectionRef: (await findByHeaders(client, environment, headers)).ref,
       };
-      const wrapped = oldParameter(query, 'include_nango_metadata', flag, 'invalid_query_params') ?? false;
-      const body = Readable.from(oldListing(store, listing, wrapped), { objectMode: false });
+      const wrapped = readOldParameter(query, 'include_nango_metadata', flag, 'invalid_query_params') ?? false;
+      const body = Readable.from(streamOldListing(store, listing, wrapped), { objectMode: false });
       return reply.type('application/json; charset=utf-8').send(body);
     },
   }),
@@ -183,7 +181,7 @@ export const recordRoutes = [
     headers: connectionHeaders,
     answer: modelsAnswer,
     async handle({ store, client, environment, headers }) {
-      const connection = await findFeedOwner(client, environment, headers);
+      const connection = await findByHeaders(client, environment, headers);
       const models = new Map<string, ModelsAnswer['models'][number]>();
       for (const { functionRef, variant } of await store.syncs.listSyncs({
         connectionRef: connection.ref,

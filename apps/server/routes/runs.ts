@@ -1,11 +1,10 @@
 import { z } from 'zod';
 import { toTimestamp } from '../../../engine/control/views';
 import { within } from '../../../engine/support/concurrency';
-import { cancelView, cancelViewSchema } from '../cancel-view';
-import { naming } from '../errors';
+import { blameField } from '../errors';
 import { findOwner, findRun } from '../owners';
 import { route } from '../route';
-import { failure, runKind, runStatus, runView, runViewSchema } from '../run-views';
+import { cancelView, cancelViewSchema, failure, runKind, runStatus, runView, runViewSchema } from '../run-views';
 import {
   commaList,
   connectionId,
@@ -13,6 +12,7 @@ import {
   integrationKey,
   jsonObject,
   name,
+  ownerFilter,
   shortText,
   timestamp,
   waitMs,
@@ -60,8 +60,7 @@ export const runRoutes = [
     scope: 'syncs:read',
     bound: 'connection',
     query: z.strictObject({
-      provider_config_key: integrationKey.optional(),
-      connection_id: connectionId.optional(),
+      ...ownerFilter,
       name: name.or(entitySync).optional(),
       variant: name.optional(),
       kind: commaList(runKind).optional(),
@@ -74,7 +73,7 @@ export const runRoutes = [
       const { name, variant, kind: kinds, status: statuses, cursor, limit } = query;
       const owner = await findOwner(client, environment, query);
       const listing = store.runs.listRuns({ ...owner, name, variant, kinds, statuses, cursor, limit });
-      const { runs, nextCursor } = await naming('invalid_cursor', 'invalid_query_params', 'cursor', listing);
+      const { runs, nextCursor } = await blameField('invalid_cursor', 'invalid_query_params', 'cursor', listing);
       const names = await store.connections.listNames(runs.map(({ connectionRef }) => connectionRef));
       const owners = new Map(names.map((each) => [each.ref, each]));
       const owned = runs.filter((run) => owners.has(run.connectionRef));

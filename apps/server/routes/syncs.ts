@@ -4,12 +4,11 @@ import { formatSyncName } from '../../../engine/control/ids';
 import { normalizeSyncName } from '../../../engine/control/lookup';
 import { SynclineError } from '../../../engine/model/errors';
 import type { Environment } from '../../../engine/store/accounts/account-types';
-import { UNKNOWN_CONNECTION, answering, invalidField, naming } from '../errors';
+import { UNKNOWN_CONNECTION, respellErrors, invalidField, blameField } from '../errors';
 import { findConnection, findOwner } from '../owners';
 import { cutPage } from '../paging';
 import { route, type Route } from '../route';
-import { cancelView, cancelViewSchema } from '../cancel-view';
-import { runView, syncView, syncViewSchema } from '../run-views';
+import { cancelView, cancelViewSchema, runView, syncView, syncViewSchema } from '../run-views';
 import { SUCCESS, commaList, connectionHeaders, connectionId, entitySync, integrationKey, name } from '../schemas';
 import { shortText, success, wholeNumber } from '../schemas';
 
@@ -143,7 +142,7 @@ export const syncRoutes = [
     answer: z.object({ syncs: z.array(syncViewSchema) }),
     async handle({ client, environment, query }) {
       const found = client.find.allSyncs(toSelector(environment, query));
-      const all = await answering({ unknown_connection: [400, 'invalid_body'] }, found);
+      const all = await respellErrors({ unknown_connection: [400, 'invalid_body'] }, found);
       const everything = query.syncs.includes('*') || query.syncs.join() === '';
       const wanted = new Set(query.syncs.map(normalizeSyncName));
       const syncs = all.filter((sync) =>
@@ -193,9 +192,9 @@ export const syncRoutes = [
     async handle({ client, environment, body }) {
       const syncs = [{ name: body.sync_name, variant: body.sync_variant }];
       const found = client.find.syncs(toSelector(environment, { ...body, syncs }));
-      const [sync] = await answering({ ...UNKNOWN_CONNECTION, no_syncs_found: [400, 'unknown_sync'] }, found);
+      const [sync] = await respellErrors({ ...UNKNOWN_CONNECTION, no_syncs_found: [400, 'unknown_sync'] }, found);
       const change = client.syncs.setFrequency(sync, body.frequency);
-      return { frequency: (await naming('invalid_frequency', 'invalid_body', 'frequency', change)).frequency! };
+      return { frequency: (await blameField('invalid_frequency', 'invalid_body', 'frequency', change)).frequency! };
     },
   }),
 
@@ -212,7 +211,7 @@ export const syncRoutes = [
     async handle({ client, environment, params, body }) {
       const connection = await findConnection(client, environment, body.provider_config_key, body.connection_id);
       const created = client.syncs.createVariant(connection, params.name, params.variant);
-      return { id: String((await answering({ unknown_sync: [400] }, created)).ref), ...params };
+      return { id: String((await respellErrors({ unknown_sync: [400] }, created)).ref), ...params };
     },
   }),
 

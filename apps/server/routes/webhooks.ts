@@ -9,9 +9,9 @@ import { DELIVERY_STATUSES, DELIVERY_TYPES } from '../../../engine/store/webhook
 import type { Delivery, IncomingEvent, WebhookFilter } from '../../../engine/store/webhooks/webhook-types';
 import { cutPage } from '../paging';
 import { route, type Route } from '../route';
-import { connectionId, integrationKey, timestamp, wholeNumber } from '../schemas';
+import { connectionId, integrationKey, ownerFilter, timestamp, wholeNumber } from '../schemas';
 
-export const deliverySchema = z.object({
+const deliverySchema = z.object({
   id: z.string(),
   type: z.enum(DELIVERY_TYPES),
   status: z.enum(DELIVERY_STATUSES),
@@ -25,7 +25,7 @@ export const deliverySchema = z.object({
   ),
 });
 
-export const incomingEventSchema = z.object({
+const incomingEventSchema = z.object({
   id: z.string(),
   type: z.string().nullable(),
   provider_config_key: z.string(),
@@ -48,8 +48,7 @@ export const incomingDetailSchema = incomingEventSchema.extend({ payload: z.unkn
 
 const byId = z.object({ id: z.uuid('it must be a UUID') });
 const listQuery = z.strictObject({
-  provider_config_key: integrationKey.optional(),
-  connection_id: connectionId.optional(),
+  ...ownerFilter,
   limit: wholeNumber(1, 200).default(50),
   cursor: wholeNumber(0, Number.MAX_SAFE_INTEGER).optional(),
 });

@@ -16,7 +16,7 @@ export interface Arrival {
   payload: unknown;
 }
 
-export function unparsed(): SynclineError {
+export function unparsedBody(): SynclineError {
   return new SynclineError('invalid_json', "The webhook's body is not the JSON or the form that it claims to be.");
 }
 

@@ -11,7 +11,7 @@ import { findById, splitField, type Router } from './routing';
 import { checkSignature, type SignatureRules } from './signature';
 
 /** One request to one integration. */
-export interface Delivery {
+export interface Inbound {
   context: Pick<ServerContext, 'store' | 'requests'>;
   integration: Integration;
   signature: SignatureRules | undefined;
@@ -23,12 +23,12 @@ export interface Delivery {
  * A connection may have a secret of its own, for a customer who sets up the webhook and must not learn the
  * integration's. The connections whose secret signed the request are returned, since it speaks for no other.
  */
-export async function authenticate(delivery: Delivery): Promise<number[] | undefined> {
-  const { context, signature, arrival } = delivery;
+export async function authenticate(inbound: Inbound): Promise<number[] | undefined> {
+  const { context, signature, arrival } = inbound;
   if (!signature) return undefined;
-  const own = await listOwnSecrets(delivery);
+  const own = await listOwnSecrets(inbound);
   if (own.size === 0) {
-    const shared = findSharedSecret(delivery);
+    const shared = findSharedSecret(inbound);
     if (signature.jwt) await checkBearerToken(context.requests.sender.transport, signature, shared, arrival);
     else checkSignature(signature, shared, arrival);
     return undefined;
@@ -49,14 +49,14 @@ export async function authenticate(delivery: Delivery): Promise<number[] | undef
 }
 
 /** Whether there is any secret by which to check the request. */
-export async function hasSecret(delivery: Delivery): Promise<boolean> {
-  return findSharedSecret(delivery) !== undefined || (await listOwnSecrets(delivery)).size > 0;
+export async function hasSecret(inbound: Inbound): Promise<boolean> {
+  return findSharedSecret(inbound) !== undefined || (await listOwnSecrets(inbound)).size > 0;
 }
 
 /** An integration without a secret may take unsigned requests, but not for a connection that has one. */
-export async function checkOwnSecrets(delivery: Delivery, connectionRefs: number[]): Promise<void> {
-  const { context, signature, arrival } = delivery;
-  if (!usesSecret(signature) || findSharedSecret(delivery)) return;
+export async function checkOwnSecrets(inbound: Inbound, connectionRefs: number[]): Promise<void> {
+  const { context, signature, arrival } = inbound;
+  if (!usesSecret(signature) || findSharedSecret(inbound)) return;
   for (const ref of connectionRefs) {
     const own = (await context.store.connections.getConnection(ref)).config.webhook_secret;
     if (own) checkSignature(signature, String(own), arrival);
@@ -67,7 +67,7 @@ function usesSecret(signature: SignatureRules | undefined): signature is Signatu
   return signature !== undefined && !signature.jwt && !signature.public_key;
 }
 
-function findSharedSecret({ integration: { credentials, custom }, signature }: Delivery): string | undefined {
+function findSharedSecret({ integration: { credentials, custom }, signature }: Inbound): string | undefined {
   const secret = signature && (credentials?.[signature.secret] || custom[signature.secret]);
   if (secret) return String(secret);
   const derived = fillTemplate(signature?.default_secret ?? '', { ...credentials });
@@ -80,7 +80,7 @@ async function listOwnSecrets({
   signature,
   arrival,
   route,
-}: Delivery): Promise<Map<number, string>> {
+}: Inbound): Promise<Map<number, string>> {
   const secrets = new Map<number, string>();
   if (!usesSecret(signature)) return secrets;
   const named = await findById(context, integration, textAt(arrival, 'query:connection_id'));

@@ -6,7 +6,7 @@ import { parseTarget } from '../../../engine/providers/http/target';
 import type { Transport } from '../../../engine/providers/http/transport';
 import { fillTemplate } from '../../../engine/providers/template';
 import type { Arrival } from './arrival';
-import { listProofs, refusal, type SignatureRules } from './signature';
+import { listProofs, invalidSignature, type SignatureRules } from './signature';
 
 const KEYS_KEPT_MS = 3_600_000;
 /** Anyone can name a key that we lack, and must not make us ask the vendor each time. */
@@ -41,11 +41,14 @@ export async function checkBearerToken(
   try {
     ({ payload } = await jwtVerify(header.replace(/^bearer +/i, ''), findKey, options));
   } catch (error) {
-    throw error instanceof errors.JOSEError ? refusal(`The webhook's token is not valid: ${error.message}.`) : error;
+    throw error instanceof errors.JOSEError
+      ? invalidSignature(`The webhook's token is not valid: ${error.message}.`)
+      : error;
   }
   for (const [name, template] of Object.entries(claims)) {
     const wanted = fillTemplate(template, { secret, url: arrival.url }).text;
-    if (![payload[name]].flat().includes(wanted)) throw refusal(`The webhook's token has the wrong "${name}".`);
+    if (![payload[name]].flat().includes(wanted))
+      throw invalidSignature(`The webhook's token has the wrong "${name}".`);
   }
 }
 

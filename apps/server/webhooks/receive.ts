@@ -6,7 +6,7 @@ import type { EventContent, NewEvent } from '../../../engine/store/webhooks/webh
 import { completeRequested } from '../connect/installations';
 import type { ServerContext } from '../route';
 import { shortText } from '../schemas';
-import { textAt, unparsed, type Arrival } from './arrival';
+import { textAt, unparsedBody, type Arrival } from './arrival';
 import { authenticate, checkOwnSecrets, hasSecret } from './authenticate';
 import { createRouter, findById } from './routing';
 
@@ -22,25 +22,24 @@ export async function receiveWebhook(
   const { settings, store, client } = context;
   const { challenge, signature } = rules;
   const route = createRouter(context, integration, rules);
-  const delivery = { context, integration, signature, arrival, route };
-  if (signature?.left_to_connector && !(await hasSecret(delivery))) {
+  const inbound = { context, integration, signature, arrival, route };
+  if (signature?.left_to_connector && !(await hasSecret(inbound))) {
     if (await receiveForConnector(context, integration, arrival)) return undefined;
   }
   const asked = challenge && textAt(arrival, challenge.when);
   if (challenge && asked !== undefined && asked === (challenge.equals ?? asked)) {
     const isSigned = !challenge.unsigned && !challenge.when.startsWith('query:');
-    if (isSigned) await authenticate(delivery);
-    if (challenge.keep && !(await hasSecret(delivery)))
-      await keepChallenge(context, integration, challenge.when, asked);
+    if (isSigned) await authenticate(inbound);
+    if (challenge.keep && !(await hasSecret(inbound))) await keepChallenge(context, integration, challenge.when, asked);
     return textAt(arrival, challenge.reply) ?? '';
   }
   // Some providers see whether the URL answers before they use it.
   if (arrival.method === 'GET' || arrival.method === 'HEAD') return undefined;
-  const signers = await authenticate(delivery);
-  if (arrival.payload === undefined) throw unparsed();
+  const signers = await authenticate(inbound);
+  if (arrival.payload === undefined) throw unparsedBody();
   if (signature && !signers) await completeRequested(context, integration, arrival.payload);
 
-  const request = await requestFor(context, integration, arrival);
+  const request = await describeForConnector(context, integration, arrival);
   const told = new Set<number>();
   const events: NewEvent[] = [];
   for (const payload of splitEvents(rules, arrival)) {
@@ -51,7 +50,7 @@ export async function receiveWebhook(
       id && rules.delivery_id?.startsWith('body:') ? [id] : [id ?? identifyContent(event), id && events.length];
     const connectionRefs = signers ?? [...(await route(event)).keys()];
     const untold = connectionRefs.filter((ref) => !told.has(ref));
-    if (!signers) await checkOwnSecrets(delivery, untold);
+    if (!signers) await checkOwnSecrets(inbound, untold);
     const isNews = untold.length > 0;
     untold.forEach((ref) => told.add(ref));
     const type = rules.event_type && textAt(event, rules.event_type);
@@ -103,7 +102,7 @@ function identifyContent({ payload, bytes, query: { connection_id: _, ...query }
   return Object.keys(query).length === 0 ? payload : [payload, query];
 }
 
-async function requestFor(
+async function describeForConnector(
   { store }: Context,
   integration: Integration,
   arrival: Arrival,
@@ -125,7 +124,7 @@ export async function receiveForConnector(
   integration: Integration,
   arrival: Arrival,
 ): Promise<boolean> {
-  const request = await requestFor(context, integration, arrival);
+  const request = await describeForConnector(context, integration, arrival);
   const connection = request && (await findById(context, integration, textAt(arrival, 'query:connection_id')));
   if (!connection) return false;
   // Nothing counts as a duplicate, or a forged request could stand in the way of the real one.

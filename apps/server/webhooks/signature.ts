@@ -9,7 +9,7 @@ type Proof = NonNullable<SignatureRules['or']>;
 /** Later than any time in seconds, and earlier than any in milliseconds. */
 const MILLISECONDS_FROM = 1e11;
 
-export const refusal = (message: string): SynclineError =>
+export const invalidSignature = (message: string): SynclineError =>
   new SynclineError('invalid_signature', message, 'unauthenticated');
 
 /** The proofs that a request gives, of which one must be right, and their headers. Empty if it need give none. */
@@ -20,7 +20,7 @@ export function listProofs(
 ): { proof: Proof; header: string }[] {
   if (!secret && !rules.public_key) {
     if (rules.optional) return [];
-    throw refusal(`The integration has no ${rules.secret}, so the webhook's signature cannot be checked.`);
+    throw invalidSignature(`The integration has no ${rules.secret}, so the webhook's signature cannot be checked.`);
   }
   const proofs = rules.or ? [rules, rules.or] : [rules];
   const given = proofs.flatMap((proof) => {
@@ -28,14 +28,14 @@ export function listProofs(
     return header === undefined ? [] : [{ proof, header }];
   });
   if (given.length > 0) return given;
-  throw refusal(`The webhook has no ${proofs.map(({ header }) => header).join(' or ')} header.`);
+  throw invalidSignature(`The webhook has no ${proofs.map(({ header }) => header).join(' or ')} header.`);
 }
 
 /** Throws a 401 unless the request was signed as the provider's rules describe. */
 export function checkSignature(rules: SignatureRules, secret: string | undefined, arrival: Arrival): void {
   const given = listProofs(rules, secret, arrival);
   if (given.length === 0 || given.some(({ proof, header }) => isProven(proof, header, secret, arrival))) return;
-  throw refusal("The webhook's signature is wrong.");
+  throw invalidSignature("The webhook's signature is wrong.");
 }
 
 function isProven(proof: Proof, header: string, secret: string | undefined, arrival: Arrival): boolean {
@@ -85,5 +85,7 @@ function readTimestamp(rules: NonNullable<Proof['timestamp']>, arrival: Arrival)
   const [text = ''] = extract(textAt(arrival, rules.from) ?? '', rules.pattern);
   const time = Number(text) < MILLISECONDS_FROM ? Number(text) * 1000 : Number(text);
   if (Math.abs(Date.now() - time) <= rules.tolerance_seconds * 1000) return text;
-  throw refusal(`The webhook's timestamp is missing, or more than ${rules.tolerance_seconds} seconds from now.`);
+  throw invalidSignature(
+    `The webhook's timestamp is missing, or more than ${rules.tolerance_seconds} seconds from now.`,
+  );
 }

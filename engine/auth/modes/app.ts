@@ -3,13 +3,14 @@ import { SynclineError, readMessage } from '../../model/errors';
 import { buildScope, type Account } from '../../providers/account';
 import type { Transport } from '../../providers/http/transport';
 import { readPrivateKey } from '../../providers/private-key';
-import { fillUrl } from '../../providers/template';
 import { valueAt } from '../../providers/value-path';
 import { signCompact } from '../jwt';
-import { locate, sendLogin } from '../login';
+import { fillTarget, sendLogin } from '../login';
 import { expireAfter, expiry, rawAnswer, secretText, sendAsBearer, type AuthMode, type Grant } from '../mode';
+import { accessDenied, buildConsentUrl } from '../oauth';
 
 export const GITHUB_HEADERS = { accept: 'application/vnd.github+json' };
+const INSTALL_URL = '${connectionConfig.appPublicLink}/installations/new';
 const TOKEN_URL = 'https://api.github.com/app/installations/${connectionConfig.installation_id}/access_tokens';
 const TOKEN_LIFETIME_MS = 3_600_000;
 /** GitHub refuses a JWT from its future, or one that lasts over ten minutes by its own clock. */
@@ -47,7 +48,7 @@ export async function fetchInstallationToken(
   const url = (provider.auth_mode === 'APP' ? provider.token_url : provider.app_token_url) ?? TOKEN_URL;
   const { data: raw, refusal } = await sendLogin(transport, account, {
     method: 'POST',
-    target: locate(account, 'token_url', url),
+    target: fillTarget(account, 'token_url', url),
     headers: { ...GITHUB_HEADERS, authorization: `Bearer ${jwtToken}` },
     secrets: [jwtToken],
     sharedClient: true,
@@ -108,23 +109,14 @@ export const app = {
       const { provider, connectionConfig, integrationCredentials } = account;
       const appPublicLink = integrationCredentials?.app_link;
       const scope = buildScope({ ...account, connectionConfig: { ...connectionConfig, appPublicLink } });
-      const template = provider.authorization_url ?? '${connectionConfig.appPublicLink}/installations/new';
-      const url = fillUrl(template, scope, `The authorization_url of ${provider.name}`);
-      url.searchParams.set('state', state);
-      return { url: url.href };
+      return { url: buildConsentUrl(provider, scope, { state }, INSTALL_URL) };
     },
 
     async finish(transport, account, _flow, { installation_id, setup_action }) {
-      if (installation_id && setup_action !== 'request')
-        return fetchInstallationToken(transport, account, installation_id);
-      const reason =
-        setup_action === 'request'
-          ? 'an owner of the organization must approve the app first'
-          : 'the app was not installed';
-      throw new SynclineError(
-        'authorization_denied',
-        `${account.provider.display_name} did not grant access: ${reason}.`,
-      );
+      if (setup_action === 'request')
+        throw accessDenied(account, 'an owner of the organization must approve the app first.');
+      if (!installation_id) throw accessDenied(account, 'the app was not installed.');
+      return fetchInstallationToken(transport, account, installation_id);
     },
   },
 

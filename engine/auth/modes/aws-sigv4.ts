@@ -2,14 +2,13 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { SynclineError } from '../../model/errors';
 import type { Account } from '../../providers/account';
-import { basicAuth } from '../../providers/http/build-request';
 import { FORM } from '../../providers/http/encode-body';
 import { signForAws, type AwsSigner } from '../../providers/http/sigv4';
-import { parseTarget } from '../../providers/http/target';
+import { basicAuth, parseTarget } from '../../providers/http/target';
 import type { Transport } from '../../providers/http/transport';
 import { toEpochMs } from '../../providers/http/wait-hints';
 import { valueAt } from '../../providers/value-path';
-import { locate, sendLogin, type LoginAnswer } from '../login';
+import { fillTarget, sendLogin, type LoginAnswer } from '../login';
 import { describeFields, expireAfter, expiry, rawAnswer, secretText, type AuthMode } from '../mode';
 
 type Texts = Record<string, string | undefined>;
@@ -46,7 +45,7 @@ function callSts(
 ): Promise<LoginAnswer> {
   return sendLogin(transport, account, {
     method: 'POST',
-    target: locate(account, 'token_url', account.provider.token_url ?? STS_URL),
+    target: fillTarget(account, 'token_url', account.provider.token_url ?? STS_URL),
     headers: { 'content-type': FORM },
     body: new URLSearchParams({ ...params, Version: '2011-06-15' }).toString(),
     format: 'xml',

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { basicAuth } from '../../providers/http/build-request';
+import { basicAuth } from '../../providers/http/target';
 import { describeFields, type AuthMode } from '../mode';
 
 export const basic: AuthMode = {

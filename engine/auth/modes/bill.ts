@@ -1,5 +1,5 @@
 import { valueAt } from '../../providers/value-path';
-import { locate, sendLogin } from '../login';
+import { fillTarget, sendLogin } from '../login';
 import { describeFields, expireAfter, expiry, rawAnswer, secretText, type AuthMode } from '../mode';
 
 /** BILL ends a session that has been idle for this long. */
@@ -25,7 +25,7 @@ export const bill: AuthMode = {
       const { username, password, organization_id: organizationId, dev_key: devKey } = account.credentials;
       const { data: raw, refusal } = await sendLogin(transport, account, {
         method: 'POST',
-        target: locate(account, 'token_url', account.provider.token_url),
+        target: fillTarget(account, 'token_url', account.provider.token_url),
         headers: { accept: 'application/json', 'content-type': 'application/json' },
         body: JSON.stringify({ username, password, organizationId, devKey }),
       });

@@ -1,16 +1,15 @@
-import { SynclineError } from '../../model/errors';
 import type { JsonObject } from '../../model/writes';
 import type { Account } from '../../providers/account';
 import type { Transport } from '../../providers/http/transport';
 import { valueAt } from '../../providers/value-path';
 import { isRecord } from '../../support/is-record';
-import { locate, sendLogin } from '../login';
+import { fillTarget, sendLogin } from '../login';
 import { oauthApp, type AuthMode, type Grant } from '../mode';
-import { TokenError, requestToken } from '../oauth';
+import { TokenError, accessDenied, requestToken } from '../oauth';
 import { GITHUB_HEADERS, app, fetchInstallationToken, readInstallationId } from './app';
 import { oauth2, toGrant } from './oauth2';
 
-/** Such a connection holds the user's own token until an owner approves the installation, or if outbound none at all. */
+/** It waits for an owner's approval, with the user's own token; or for the tokens of an outbound installation. */
 export function isPendingInstallation({
   credentials,
   config,
@@ -36,7 +35,7 @@ export async function completeInstallation(
 }
 
 async function askAsUser(transport: Transport, account: Account, path: string): Promise<unknown> {
-  const base = locate(account, 'proxy.base_url', account.provider.proxy?.base_url);
+  const base = fillTarget(account, 'proxy.base_url', account.provider.proxy?.base_url);
   const headers = { ...GITHUB_HEADERS, authorization: `Bearer ${account.credentials.access_token}` };
   const target = { ...base, path: base.path.replace(/\/$/, '') + path };
   return (await sendLogin(transport, account, { method: 'GET', target, headers })).data;
@@ -52,16 +51,10 @@ export const custom: AuthMode = {
   browser: {
     begin: app.browser.begin,
     async finish(transport, before, _flow, { code, error_description: reason = 'it sent no code', installation_id }) {
-      const { provider, connectionConfig, integrationCredentials } = before;
-      if (!code)
-        throw new SynclineError(
-          'authorization_denied',
-          `${provider.display_name} did not grant access: ${reason.slice(0, 300)}`,
-        );
-      const { credentials } = toGrant(
-        before,
-        await requestToken(transport, before, { params: { code }, secrets: [code] }),
-      );
+      const { connectionConfig, integrationCredentials } = before;
+      if (!code) throw accessDenied(before, reason);
+      const issued = await requestToken(transport, before, { params: { code }, secrets: [code] });
+      const { credentials } = toGrant(before, issued);
       const handle = valueAt(await askAsUser(transport, { ...before, credentials }, '/user'), 'login');
       const config = { ...connectionConfig, handle, app_id: integrationCredentials?.app_id };
       if (!installation_id) return { credentials, config: { ...config, pending: true } };

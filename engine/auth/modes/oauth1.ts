@@ -1,13 +1,11 @@
-import { SynclineError } from '../../model/errors';
 import type { JsonObject } from '../../model/writes';
 import { buildScope, findClient, type Account } from '../../providers/account';
 import { FORM } from '../../providers/http/encode-body';
 import { withParams } from '../../providers/http/target';
 import type { Transport } from '../../providers/http/transport';
-import { fillUrl } from '../../providers/template';
-import { locate, sendLogin } from '../login';
+import { fillTarget, sendLogin } from '../login';
 import { oauthApp, ownApp, rawAnswer, secretText, type AuthMode } from '../mode';
-import { fillParams, joinScopes } from '../oauth';
+import { accessDenied, buildConsentUrl, fillParams, joinScopes } from '../oauth';
 import { signOAuth1, type OAuth1Signer } from '../oauth1-signature';
 
 type Token = NonNullable<OAuth1Signer['token']>;
@@ -25,7 +23,7 @@ async function requestToken(
   >,
 ): Promise<Token & { raw: JsonObject }> {
   const { key, method = 'POST', given, token, params } = call;
-  const target = locate(account, key, account.provider[key]);
+  const target = fillTarget(account, key, account.provider[key]);
   const pairs = Object.entries(fillParams(account, given));
   const answer = await sendLogin(transport, account, {
     method,
@@ -70,11 +68,6 @@ export const oauth1: AuthMode = {
         given: provider.request_params,
         params: callback,
       });
-      const url = fillUrl(
-        provider.authorization_url ?? '',
-        buildScope(account),
-        `The authorization_url of ${provider.name}`,
-      );
       const scope = joinScopes(account, account.connectionConfig.oauth_scopes_override ?? app?.scopes);
       const params = {
         ...(scope && { scope }),
@@ -83,16 +76,13 @@ export const oauth1: AuthMode = {
         ...callback,
         oauth_token: id,
       };
-      for (const [name, value] of Object.entries(params)) url.searchParams.set(name, value);
-      return { url: url.href, verifier: JSON.stringify({ id, secret }) };
+      return { url: buildConsentUrl(provider, buildScope(account), params), verifier: JSON.stringify({ id, secret }) };
     },
 
     async finish(transport, account, flow, { oauth_token, oauth_verifier }) {
       const { provider, credentials } = account;
       const token = JSON.parse(flow.verifier) as Token;
-      if (oauth_token !== token.id || !oauth_verifier) {
-        throw new SynclineError('authorization_denied', `${provider.display_name} did not grant access.`);
-      }
+      if (oauth_token !== token.id || !oauth_verifier) throw accessDenied(account);
       const { id, secret, raw } = await requestToken(transport, account, {
         key: 'token_url',
         method: provider.token_http_method,

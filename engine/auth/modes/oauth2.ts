@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { SynclineError } from '../../model/errors';
 import { findClient, buildScope, type Account } from '../../providers/account';
-import { fillEach, fillUrl } from '../../providers/template';
+import { fillEach } from '../../providers/template';
 import { valueAt } from '../../providers/value-path';
 import { renewConfigTokens } from '../config-tokens';
-import { expiryText, oauthApp, ownApp, rawAnswer, secretText, sendAsBearer, type AuthMode, type Grant } from '../mode';
-import { fillParams, joinScopes, requestToken, type IssuedToken } from '../oauth';
+import { expiry, oauthApp, ownApp, rawAnswer, secretText, sendAsBearer, type AuthMode, type Grant } from '../mode';
+import { accessDenied, buildConsentUrl, fillParams, joinScopes, requestToken, type IssuedToken } from '../oauth';
 
 export function toGrant({ credentials: { expires_at: _, ...kept } }: Account, issued: IssuedToken): Grant {
   const { token, raw, expiresAt, config } = issued;
@@ -28,12 +28,7 @@ function checkCallbackValues({ provider }: Account, callback: Record<string, str
 /** The authorization code flow, with PKCE and refresh tokens. */
 export const oauth2 = {
   name: 'OAUTH2',
-  imported: {
-    access_token: secretText,
-    refresh_token: secretText.optional(),
-    expires_at: expiryText.optional(),
-    ...ownApp,
-  },
+  imported: { access_token: secretText, refresh_token: secretText.optional(), ...expiry, ...ownApp },
   issued: rawAnswer,
   complete(credentials) {
     const { type: _type, config_override: _override, ...raw } = credentials;
@@ -47,7 +42,6 @@ export const oauth2 = {
     async begin(_transport, account, flow) {
       const { provider, integrationCredentials: app } = account;
       const scope = buildScope(account);
-      const url = fillUrl(provider.authorization_url ?? '', scope, `The authorization_url of ${provider.name}`);
       const scopes = joinScopes(account, account.connectionConfig.oauth_scopes_override ?? app?.scopes);
       const challenge = createHash('sha256').update(flow.verifier).digest('base64url');
       const params = {
@@ -60,18 +54,14 @@ export const oauth2 = {
         state: flow.state,
         ...(!provider.disable_pkce && { code_challenge: challenge, code_challenge_method: 'S256' }),
       };
-      for (const [name, value] of Object.entries(params)) url.searchParams.set(name, value);
-      return { url: url.href };
+      return { url: buildConsentUrl(provider, scope, params) };
     },
 
     async finish(transport, account, { redirectUri, verifier }, callback) {
       const { provider } = account;
       const { code_name: codeName = 'code' } = provider;
       const { [codeName]: code, error, error_description: description } = callback;
-      if (error || !code) {
-        const reason = (description || error || 'it sent no code').slice(0, 300);
-        throw new SynclineError('authorization_denied', `${provider.display_name} did not grant access: ${reason}`);
-      }
+      if (error || !code) throw accessDenied(account, description || error || 'it sent no code');
       checkCallbackValues(account, callback);
       const params = {
         grant_type: 'authorization_code',

@@ -4,18 +4,25 @@ import type { Provider } from '../../providers/catalogue';
 import type { LoginStep } from '../../providers/catalogue/auth-schema';
 import { FORM, encodeBody } from '../../providers/http/encode-body';
 import type { Transport } from '../../providers/http/transport';
-import { toEpochMs } from '../../providers/http/wait-hints';
+import { UNIT_MS, toEpochMs } from '../../providers/http/wait-hints';
 import { fillEach, fillMembers } from '../../providers/template';
 import { valueAt } from '../../providers/value-path';
 import { findAssertion } from '../assertion';
 import { readJwtExpiry, signEntryJwt } from '../jwt';
-import { XML_OPTIONS, locate, sendLogin, type LoginAnswer } from '../login';
-import { expiry, listEntryFields, listEntrySecrets, rawAnswer, secretText, type AuthMode, type Grant } from '../mode';
+import { XML_OPTIONS, fillTarget, sendLogin, type LoginAnswer } from '../login';
+import {
+  OPTION_PREFIX,
+  expiry,
+  listEntryFields,
+  listEntrySecrets,
+  rawAnswer,
+  secretText,
+  type AuthMode,
+  type Grant,
+} from '../mode';
+import { readTokenMetadata } from '../oauth';
 
-/** Begins the name of a field that serves the first login only, and is never stored. */
-const OPTION = 'assertionOption.';
 const CONTENT_TYPES: Record<string, string> = { form: FORM, xml: 'application/xml' };
-const UNITS_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
 
 /** What the integration sets in place of a user's field of the same name. */
 function listSharedFields({ provider, integrationConfig = {} }: Account): JsonObject {
@@ -55,7 +62,7 @@ async function takeStep(
   }
   return sendLogin(transport, account, {
     method,
-    target: locate(account, 'token_url', step.token_url, scope),
+    target: fillTarget(account, 'token_url', step.token_url, scope),
     headers,
     body,
     secrets: headers.authorization ? [...secrets, headers.authorization.replace(/^\w+ /, '')] : secrets,
@@ -80,10 +87,10 @@ function readStatedExpiry({ token_response: rules }: Provider, raw: unknown): nu
   const stated = rules?.token_expiration ? String(valueAt(raw, rules.token_expiration) ?? '').trim() : '';
   if (rules?.token_expiration_strategy === 'expireIn') {
     const [, amount, unit = 's'] = /^([\d.]+) *(ms|[smhdw])?[a-z]*$/i.exec(stated) ?? [];
-    return Date.now() + (Number(amount) || NaN) * UNITS_MS[unit.toLowerCase()];
+    return Date.now() + (Number(amount) || NaN) * UNIT_MS[unit.toLowerCase()];
   }
   const [, days, hours, minutes] = /^(\d+):(\d\d):(\d\d)$/.exec(stated)?.map(Number) ?? [];
-  if (days !== undefined) return Date.now() + days * UNITS_MS.d + hours * UNITS_MS.h + minutes * UNITS_MS.m;
+  if (days !== undefined) return Date.now() + days * UNIT_MS.d + hours * UNIT_MS.h + minutes * UNIT_MS.m;
   if (/^[\d.]*$/.test(stated)) return toEpochMs(Number(stated) || NaN);
   // A time without a zone would otherwise depend on the machine's.
   return Date.parse(/^\d{4}-\d\d-\d\d[T ][\d:.]+$/.test(stated) ? `${stated}Z` : stated);
@@ -126,7 +133,7 @@ async function renew(transport: Transport, stored: Account): Promise<Grant> {
   const tokens = await readTokens(provider, last, captured);
   // A refresh token that the user gave is what the login is made with.
   if (provider.credentials?.refresh_token) tokens.refresh_token ??= stored.credentials.refresh_token;
-  const own = Object.entries(stored.credentials).filter(([name]) => !name.startsWith(OPTION));
+  const own = Object.entries(stored.credentials).filter(([name]) => !name.startsWith(OPTION_PREFIX));
   const fixed = own.filter(([name]) => name === 'type' || provider.credentials?.[name]);
   const credentials = Object.entries({
     ...Object.fromEntries(own),
@@ -135,10 +142,9 @@ async function renew(transport: Transport, stored: Account): Promise<Grant> {
     ...tokens,
     assertion,
   });
-  const told = (provider.token_response_metadata ?? []).map((path) => [path, valueAt(last.data, path)]);
   return {
     credentials: Object.fromEntries(credentials.filter(([, value]) => value !== undefined)),
-    config: Object.fromEntries(told.filter(([, value]) => value != null)),
+    config: readTokenMetadata(provider, last.data),
   };
 }
 
@@ -157,12 +163,12 @@ export const twoStep: AuthMode = {
   listFields: ({ credentials, assertion_option }) => ({
     ...listEntryFields(credentials),
     ...Object.fromEntries(
-      Object.entries(listEntryFields(assertion_option)).map(([name, field]) => [OPTION + name, field]),
+      Object.entries(listEntryFields(assertion_option)).map(([name, field]) => [OPTION_PREFIX + name, field]),
     ),
   }),
   /** Options are used up by a login, so credentials that have some must lead to one. */
   complete({ token, ...given }) {
-    return token === undefined || Object.keys(given).some((name) => name.startsWith(OPTION))
+    return token === undefined || Object.keys(given).some((name) => name.startsWith(OPTION_PREFIX))
       ? given
       : { ...given, token };
   },

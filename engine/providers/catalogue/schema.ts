@@ -27,7 +27,7 @@ const configRequestSchema = z.strictObject({
   endpoint: z.string(),
   data: z.unknown().optional(),
   base_url_override: z.string().optional(),
-  /** Where the answer is a list, or has one `in` a member: keeps the items that have this text at `path`, if the template can be filled. */
+  /** Keeps the items of the answer, or of its member `in`, whose `path` holds `equals`; all if that cannot be filled. */
   pick: z.strictObject({ in: z.string().optional(), path: z.string(), equals: z.string() }).optional(),
   /** Each key of the connection's configuration, and its path in the answer. */
   values: z.record(
@@ -77,7 +77,7 @@ const entrySchema = z.looseObject({
   config_tokens: list.optional(),
   /** Other types of credentials that an import may have. `proxy.headers` must place them. */
   import_types: list.optional(),
-  /** Configuration that a newly imported connection gets, unless it or the integration has that key, or the integration has `unless`. */
+  /** Defaults of a newly imported connection. One is left out if the integration has its key, or the key `unless`. */
   import_config: z.record(z.string(), z.strictObject({ value: scalar, unless: z.string().optional() })).optional(),
 
   proxy: proxySchema.optional(),

@@ -1,4 +1,3 @@
-import { unescape } from 'node:querystring';
 import { SynclineError } from '../../model/errors';
 import { isRecord } from '../../support/is-record';
 import { buildScope, listSecrets, listSharedSecretNames, type Account } from '../account';
@@ -8,7 +7,7 @@ import type { WireRequest } from '../wire';
 import { encodeBody } from './encode-body';
 import { headersForOtherOrigin } from './redirects';
 import { signForAws } from './sigv4';
-import { encodeIllegal, isSecureTwin, parseTarget, withParams, type Target } from './target';
+import { encodeIllegal, isSecureTwin, parseTarget, readUserInfo, withParams, type Target } from './target';
 import type { Outgoing } from './outgoing';
 
 type Scope = Record<string, unknown>;
@@ -33,9 +32,9 @@ export function buildRequest(request: WireRequest, stored: Account): Outgoing {
   const forwardHeaders = request.forwardHeadersOnRedirect ?? proxy.forward_headers_on_redirect;
 
   const where = { method: request.method, host: base.host, path: target.path, endpoint: request.endpoint };
-  const fromProvider = lowerCased(fillEach(proxy.headers, { ...scope, ...where }));
+  const fromProvider = normalizeHeaders(fillEach(proxy.headers, { ...scope, ...where }));
   const headers = { accept: 'application/json, text/plain, */*', ...buildAuthHeader(account, base), ...fromProvider };
-  Object.assign(headers, lowerCased(Object.entries(request.headers ?? {})));
+  Object.assign(headers, normalizeHeaders(Object.entries(request.headers ?? {})));
   if (fromProvider['user-agent']) Object.assign(headers, { 'user-agent': fromProvider['user-agent'] });
   // A header may hold a secret in a form that masking cannot recognise, such as base64.
   for (const [name, template] of Object.entries(proxy.headers ?? {})) {
@@ -62,13 +61,9 @@ export function buildRequest(request: WireRequest, stored: Account): Outgoing {
 
 /** `uncontrolledFetch`: nothing of the account's is added. */
 export function buildUncontrolledRequest(request: WireRequest): Outgoing {
-  const headers = { accept: '*/*', ...lowerCased(Object.entries(request.headers ?? {})) };
+  const headers = { accept: '*/*', ...normalizeHeaders(Object.entries(request.headers ?? {})) };
   const target = parseTarget(request.endpoint);
   return withBody({ method: request.method, target, headers, secrets: [], anonymous: true }, request, {});
-}
-
-export function basicAuth(username: unknown, password: unknown): string {
-  return `Basic ${Buffer.from(`${username ?? ''}:${password ?? ''}`).toString('base64')}`;
 }
 
 /** An integration of `private-api-generic` says for itself where the key goes. */
@@ -142,9 +137,7 @@ function buildLinkTarget(link: string, base: URL, { link_origin: other }: Proxy)
 
 function buildAuthHeader(account: Account, base: URL): { authorization?: string } {
   const authorization = account.auth.authorize?.(account);
-  if (authorization) return { authorization };
-  if (base.username === '' && base.password === '') return {};
-  return { authorization: basicAuth(unescape(base.username), unescape(base.password)) };
+  return authorization ? { authorization } : readUserInfo(base);
 }
 
 function withBody(outgoing: Outgoing, { method, body }: WireRequest, added: Record<string, unknown>): Outgoing {
@@ -172,7 +165,7 @@ function findSigner(account: Account, proxy: Proxy, scope: Scope): Outgoing['sig
   return (outgoing) => signForAws(outgoing, { accessKeyId, secretAccessKey, region, service });
 }
 
-function lowerCased(headers: [string, string][]): Record<string, string> {
+function normalizeHeaders(headers: [string, string][]): Record<string, string> {
   const entries = headers.map(([name, value]) => [name.toLowerCase(), value.trim()]);
   return Object.fromEntries(entries.filter(([name]) => !CONNECTION_HEADERS.test(name)));
 }

@@ -17,7 +17,7 @@ export interface Dispatchers {
   close(): Promise<void>;
 }
 
-function refused(reason: string): SynclineError {
+function refuseAddress(reason: string): SynclineError {
   return new SynclineError('address_not_allowed', reason);
 }
 
@@ -27,12 +27,13 @@ function splitOrigin(origin: string | URL): { hostname: string; port: number } {
 }
 
 /** Checks the very addresses that the socket will use, so a name cannot change its answer after the check. */
-function checkedLookup(policy: AddressPolicy, port: number): LookupFunction {
+function createCheckedLookup(policy: AddressPolicy, port: number): LookupFunction {
   return (hostname, options, callback) =>
     lookup(hostname, { ...options, all: true }, (error, found: LookupAddress[]) => {
       if (error) return callback(error, []);
       const allowed = found.filter(({ address }) => !policy.findRefusal(hostname, port, address));
-      if (allowed.length === 0) return callback(refused(policy.findRefusal(hostname, port, found[0].address)!), []);
+      if (allowed.length === 0)
+        return callback(refuseAddress(policy.findRefusal(hostname, port, found[0].address)!), []);
       return options.all ? callback(null, allowed) : callback(null, allowed[0].address, allowed[0].family);
     });
 }
@@ -41,7 +42,7 @@ function checkedLookup(policy: AddressPolicy, port: number): LookupFunction {
 async function checkForProxy(policy: AddressPolicy, hostname: string, port: number): Promise<void> {
   const found = await dns.lookup(hostname, { all: true }).catch(() => [{ address: null }]);
   const refusal = found.map(({ address }) => policy.findRefusal(hostname, port, address)).find(Boolean);
-  if (refusal) throw refused(refusal);
+  if (refusal) throw refuseAddress(refusal);
 }
 
 /** A refusal by the proxy itself, in words that name the setting. Any other error is returned as it is. */
@@ -65,8 +66,11 @@ export function createDispatchers(settings: TransportSettings, certificate?: Cli
     factory(origin) {
       const { hostname, port } = splitOrigin(origin);
       const refusal = policy.findRefusal(hostname, port);
-      if (refusal) throw refused(refusal);
-      return new Pool(origin, { ...limits, connect: { ...certificate, timeout, lookup: checkedLookup(policy, port) } });
+      if (refusal) throw refuseAddress(refusal);
+      return new Pool(origin, {
+        ...limits,
+        connect: { ...certificate, timeout, lookup: createCheckedLookup(policy, port) },
+      });
     },
   });
   if (proxyUrl === undefined) return { direct, close: () => direct.destroy() };

@@ -1,5 +1,5 @@
 import { readMessage } from '../../model/errors';
-import { parseTarget } from './target';
+import { parseTarget, readUserInfo } from './target';
 import type { Transport } from './transport';
 import { readWaitHint } from './wait-hints';
 
@@ -23,7 +23,10 @@ export async function postWebhook(
   const signal = AbortSignal.timeout(ATTEMPT_TIMEOUT_MS);
   try {
     const request = { method: 'POST', target: parseTarget(url), body, secrets: [], ignoreRedirects: true };
-    const result = await transport.exchange({ ...request, headers: { ...readBasicAuth(url), ...headers } }, signal);
+    const result = await transport.exchange(
+      { ...request, headers: { ...readUserInfo(new URL(url)), ...headers } },
+      signal,
+    );
     if ('failure' in result) {
       const { code, message } = result.failure;
       return { outcome: code === 'address_not_allowed' ? 'refused' : 'retry', error: message };
@@ -36,10 +39,4 @@ export async function postWebhook(
     if (!signal.aborted) return { outcome: 'refused', error: readMessage(error) };
     return { outcome: 'retry', error: `There was no answer within ${ATTEMPT_TIMEOUT_MS / 1000} s.` };
   }
-}
-
-function readBasicAuth(url: string): Record<string, string> {
-  const { username, password } = new URL(url);
-  if (username === '' && password === '') return {};
-  return { authorization: `Basic ${Buffer.from(decodeURIComponent(`${username}:${password}`)).toString('base64')}` };
 }

@@ -43,12 +43,15 @@ export function readRateLimit(response: WireResponse, rules: RetryRules = {}, no
   const asksToWait = retryAfter.length > 0 && (status === 403 || status === 503);
   if (status !== 429 && status !== 420 && inBody === undefined && !isUsedUp && !asksToWait) return undefined;
 
-  const stated = longest([...retryAfter.map(read), inBody === undefined ? undefined : readWaitHint(inBody, serverNow)]);
+  const stated = pickLongest([
+    ...retryAfter.map(read),
+    inBody === undefined ? undefined : readWaitHint(inBody, serverNow),
+  ]);
   const applies = (reset: string): boolean => {
     const remaining = reset.replace(/reset(-after|-ms|-in|-at)?/, 'remaining');
     return remaining !== reset && remaining in headers ? isZero(remaining) : stated === undefined;
   };
-  return { delayMs: longest([stated, policyReset, ...resets.filter(applies).map(read)]) };
+  return { delayMs: pickLongest([stated, policyReset, ...resets.filter(applies).map(read)]) };
 }
 
 /** The `Retry-After` of an answer that is no rate limit, such as a 500 or a 409. */
@@ -84,7 +87,9 @@ function matchBody(response: WireResponse, { in_body: rules }: RetryRules): stri
 function readPolicyHeader(header: string): number | undefined {
   const policies = /\bremaining=/.test(header) ? [header] : header.split(',');
   const usedUp = policies.filter((policy) => /\b(r|remaining)=0(?![\d.])/.test(policy));
-  return longest(usedUp.map((policy) => readWaitHint(/\b(?:t|reset)=([\d.]+)/.exec(policy)?.[1] ?? '', Date.now())));
+  return pickLongest(
+    usedUp.map((policy) => readWaitHint(/\b(?:t|reset)=([\d.]+)/.exec(policy)?.[1] ?? '', Date.now())),
+  );
 }
 
 function readServerTime({ headers }: WireResponse, now: number): number {
@@ -92,7 +97,7 @@ function readServerTime({ headers }: WireResponse, now: number): number {
   return Math.abs(date - now) > MIN_CLOCK_SKEW_MS ? date : now;
 }
 
-function longest(delays: (number | undefined)[]): number | undefined {
+function pickLongest(delays: (number | undefined)[]): number | undefined {
   const known = delays.filter((delay) => delay !== undefined);
   return known.length === 0 ? undefined : Math.max(...known);
 }

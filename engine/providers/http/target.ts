@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { SynclineError } from '../../model/errors';
 import { maskSecrets } from '../../support/secrets';
 
@@ -61,4 +62,13 @@ export function encodeIllegal(text: string): string {
 export function encodeStrictly(text: string): string {
   const encoded = encodeURIComponent(Buffer.from(text).toString());
   return encoded.replace(/[!'()*]/g, (character) => `%${character.charCodeAt(0).toString(16).toUpperCase()}`);
+}
+
+export function basicAuth(username: unknown, password: unknown): string {
+  return `Basic ${Buffer.from(`${username ?? ''}:${password ?? ''}`).toString('base64')}`;
+}
+
+/** The header for a URL's user and password, if it has any. */
+export function readUserInfo({ username, password }: URL): { authorization?: string } {
+  return username || password ? { authorization: basicAuth(unescape(username), unescape(password)) } : {};
 }

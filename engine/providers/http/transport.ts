@@ -3,6 +3,7 @@ import { addAbortSignal, type Transform } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { SynclineError } from '../../model/errors';
 import { maskSecrets } from '../../support/secrets';
+import { isJson } from '../json';
 import type { WireResponse, WireResult } from '../wire';
 import { ACCEPT_ENCODING, createDecompressor, decompress } from './decompress';
 import { createDispatchers, explainProxyError, type Dispatchers } from './dispatcher';
@@ -77,7 +78,7 @@ export function createTransport(settings: TransportSettings): Transport {
             if (signal?.aborted) onAbort();
           },
           onResponseStart(controller, status, received, statusText = '') {
-            head = { status, statusText, headers: flatten(received) };
+            head = { status, statusText, headers: flattenHeaders(received) };
             const hasBody = method !== 'HEAD' && status !== 304;
             const length = Number(received['content-length']);
             if (hasBody && length > maxBytes && !outgoing.streams?.(head, length)) controller.abort(tooLarge(settings));
@@ -144,7 +145,7 @@ export function createTransport(settings: TransportSettings): Transport {
   };
 }
 
-function flatten(received: Record<string, string | string[] | undefined>): WireResponse['headers'] {
+function flattenHeaders(received: Record<string, string | string[] | undefined>): WireResponse['headers'] {
   const headers: WireResponse['headers'] = {};
   for (const [name, value = ''] of Object.entries(received)) {
     if (name === 'set-cookie') headers[name] = [value].flat();
@@ -163,16 +164,8 @@ function flatten(received: Record<string, string | string[] | undefined>): WireR
 /** With neither a length nor chunks, a dropped connection looks like the end of the body. JSON shows the difference. */
 function looksCutShort({ headers, body }: WireResponse): boolean {
   if (headers['content-length'] || headers['transfer-encoding']) return false;
-  if (
-    !/^application\/(.+\+)?json/i.test(String(headers['content-type'])) ||
-    !/[[{]/.test(String.fromCharCode(body[0]))
-  ) {
-    return false;
-  }
-  try {
-    JSON.parse(Buffer.from(body).toString());
-    return false;
-  } catch {
-    return !body.includes(0) && !/[\]}]\s*\n\s*[[{]/.test(Buffer.from(body).toString('latin1'));
-  }
+  const claimsJson = /^application\/(.+\+)?json/i.test(String(headers['content-type']));
+  if (!claimsJson || !/[[{]/.test(String.fromCharCode(body[0])) || isJson(Buffer.from(body).toString())) return false;
+  // Text in UTF-16, and JSON lines, do not parse either.
+  return !body.includes(0) && !/[\]}]\s*\n\s*[[{]/.test(Buffer.from(body).toString('latin1'));
 }

@@ -3,7 +3,7 @@ import { valueAt } from '../value-path';
 import { readPage, saysMore, signPage } from './page';
 import type { PagingValues } from './paging-values';
 import { MAX_EMPTY_PAGES, Trail, endAbnormally, endShort, requireOption, type Walk } from './walk';
-import { type PageResponse } from './options';
+import type { PageResponse } from './options';
 
 export async function* walkByCursor(walk: Walk, values: PagingValues): AsyncGenerator<unknown[]> {
   const name = requireOption(walk, 'cursor_name_in_request');

@@ -3,7 +3,7 @@ import { findBasePath, findLink, resolveLink } from './links';
 import { readPage, saysMore } from './page';
 import type { PagingValues } from './paging-values';
 import { MAX_EMPTY_PAGES, Trail, endAbnormally, endShort, invalidPagination, type Walk } from './walk';
-import { type PageResponse } from './options';
+import type { PageResponse } from './options';
 import type { ProxyConfiguration } from '../../../sdk';
 
 export async function* walkByLink(walk: Walk, values: PagingValues): AsyncGenerator<unknown[]> {

@@ -27,7 +27,7 @@ export async function* walkByOffset(walk: Walk, values: PagingValues): AsyncGene
 
   for (let pageNumber = 1; ; pageNumber++) {
     values.set(name, values.inBody ? offset : String(offset));
-    const response = await (shortPage ? confirm(walk, values) : walk.walker.request(values.toRequest(), false));
+    const response = await (shortPage ? confirmEnd(walk, values) : walk.walker.request(values.toRequest(), false));
     if (response === 'unrecorded') return;
     if (response === 'refused') {
       if (!saysMore(shortPage?.response.data, '')) return;
@@ -77,7 +77,7 @@ export async function* walkByOffset(walk: Walk, values: PagingValues): AsyncGene
 }
 
 /** The page after a short one, or why there is none. */
-async function confirm({ walker }: Walk, values: PagingValues): Promise<PageResponse | 'refused' | 'unrecorded'> {
+async function confirmEnd({ walker }: Walk, values: PagingValues): Promise<PageResponse | 'refused' | 'unrecorded'> {
   try {
     const response = await walker.request(values.toRequest(), false, { confirming: true });
     return isPastTheEnd(response.status) || response.data === '' ? 'refused' : response;

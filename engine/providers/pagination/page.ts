@@ -3,7 +3,7 @@ import { valueAt } from '../value-path';
 import { Signals } from './signals';
 import { countItems, knowsPosition } from './tally';
 import { nameEndpoint, type Walk } from './walk';
-import { type PageResponse } from './options';
+import type { PageResponse } from './options';
 
 /** What a response holds, or why it cannot be taken as a page. */
 export type Page = { items: unknown[] } | { problem: string };

@@ -23,7 +23,8 @@ export class Tally {
 
   /** Notes a page. Some servers name a next page whatever they hold, so the pointer of one that `isCaughtUp` is void. */
   add(signals: Signals, count: number, isCaughtUp: boolean): void {
-    if (this.read.pages === 0 && signals.hasPrevious()) this.loseCount();
+    // A walk that begins in the middle of the list cannot be compared with any total.
+    if (this.read.pages === 0 && signals.hasPrevious()) this.read.items = this.read.pages = Infinity;
     this.last = { signals, isCaughtUp };
     this.read.items += count;
     this.read.pages++;
@@ -36,11 +37,6 @@ export class Tally {
   discard(pages: unknown[][]): void {
     for (const items of pages) this.read.items -= items.length;
     this.read.pages -= pages.length;
-  }
-
-  /** From here on no total can be compared. */
-  loseCount(): void {
-    this.read.items = this.read.pages = Infinity;
   }
 
   /** Leaves nothing to weigh, unless a page follows. */

@@ -8,7 +8,7 @@ import { checkNewFunction, addFunction, findSdkName } from '../scaffold';
 import type { Api, Operation, Server } from './document';
 import { isListing, refuse } from './items';
 import { nameModel, nameSync, planSync, type Choices, type Plan, type Reading } from './plan';
-import { draftProvider, listScopes, readServerUrl } from './provider';
+import { SCOPED_MODES, draftProvider, listScopes, readServerUrl } from './provider';
 import { addProvider, locateProvidersFile } from './providers-file';
 import { namePath, splitWords, toPathShape } from './words';
 import { writeSync } from './write-sync';
@@ -88,7 +88,7 @@ const listOperations = ({ reading, levels }: Plan): Operation[] =>
 
 function describeKept({ name, proxy, auth_mode }: Provider, scopes: string[]): string[] {
   const address = proxy?.base_url ? `, with the address ${proxy.base_url}` : '';
-  const needsScopes = auth_mode.startsWith('OAUTH2') && scopes.length > 0;
+  const needsScopes = SCOPED_MODES.includes(auth_mode) && scopes.length > 0;
   return [
     `Provider: ${name} exists, and stays as it is${address}.`,
     ...(needsScopes ? [`Scopes: the integration must ask for ${scopes.join(', ')}.`] : []),

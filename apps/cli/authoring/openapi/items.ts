@@ -50,13 +50,13 @@ function listLists(reply: Shape): Member[] {
 
 function pickList(operation: Operation, lists: Member[]): Member | undefined {
   const subject = namePath(operation.path).map(toSingular).join('');
-  const nameOf = ({ keys }: Member): string => splitWords(keys.at(-1)!).map(toSingular).join('');
+  const nameList = ({ keys }: Member): string => splitWords(keys.at(-1)!).map(toSingular).join('');
   const outer = lists.filter(({ keys }) => keys.length === 1);
   const isAlone = hasPaging(operation) || operation.reply!.properties.size <= 2 || /list$/i.test(operation.path);
   return (
-    lists.find((list) => nameOf(list) === subject) ??
+    lists.find((list) => nameList(list) === subject) ??
     lists.find(({ keys }) => USUAL_LIST.test(squash(keys.at(-1)!))) ??
-    outer.find((list) => nameOf(list) !== '' && subject.endsWith(nameOf(list))) ??
+    outer.find((list) => nameList(list) !== '' && subject.endsWith(nameList(list))) ??
     [outer, lists].find((each) => isAlone && each.length === 1 && (each === outer || hasPaging(operation)))?.[0]
   );
 }

@@ -39,7 +39,7 @@ const isTime = ({ shape, description }: Parameter): boolean =>
 const lastKey = ({ keys }: Member): string => squash(keys.at(-1)!);
 
 /** As `valueAt` reads it. */
-export const toValuePath = (keys: string[]): string =>
+const toValuePath = (keys: string[]): string =>
   keys.map((key, index) => (key.includes('[') ? `["${key}"]` : index === 0 ? key : `.${key}`)).join('');
 
 const findQuery = (

@@ -16,7 +16,7 @@ export interface Parent {
 /** A parameter. `alias` is what the operation itself calls it, where that is the parent of another. */
 type Wanted = Pick<Parameter, 'name' | 'description'> & { alias?: string };
 
-const nounOf = (path: string): string => namePath(path).map(toSingular).join('');
+const readNoun = (path: string): string => namePath(path).map(toSingular).join('');
 
 function tryParent(api: Api, operation: Operation, path: string, wanted: Wanted[]): Parent | undefined {
   if (!isListing(operation)) return undefined;
@@ -28,7 +28,7 @@ function tryParent(api: Api, operation: Operation, path: string, wanted: Wanted[
   }
   if (findPaging(api, operation, items).kind === 'unknown') return undefined;
   const fields = wanted.flatMap(({ name, alias = name, description }) => {
-    const keys = [alias, name].map((each) => matchField(items.shape, nounOf(path), each, description)).find(Boolean);
+    const keys = [alias, name].map((each) => matchField(items.shape, readNoun(path), each, description)).find(Boolean);
     return keys ? [{ name, keys }] : [];
   });
   const isEachFound = new Set(fields.map(({ keys }) => keys.join())).size === wanted.length;
@@ -59,7 +59,7 @@ export function findPathParent(api: Api, child: Operation, path: string, open: s
 
   const above = listPathParameters(prefix);
   const direct = api.operations.filter((operation) => toPathShape(operation.path) === toPathShape(prefix));
-  const roots = above.length > 0 ? [] : listRoots(api).filter((root) => nounOf(root.path) === nounOf(prefix));
+  const roots = above.length > 0 ? [] : listRoots(api).filter((root) => readNoun(root.path) === readNoun(prefix));
   const own = roots.filter((root) => /\/(user|me|my)\//.test(root.path));
   for (const operation of [...own, ...direct, ...roots]) {
     let index = 0;
@@ -85,7 +85,7 @@ export function findQueryParent(
     .join('')
     .replace(/[gs]?id$/, '');
   const isNamed = ({ path, reply }: Operation): boolean =>
-    nounOf(path) === noun || [...(reply?.properties.keys() ?? [])].some((key) => squash(key) === toPlural(noun));
+    readNoun(path) === noun || [...(reply?.properties.keys() ?? [])].some((key) => squash(key) === toPlural(noun));
   for (const operation of listRoots(api).filter(isNamed)) {
     if (operation === child || except.has(operation) || /search|admin/i.test(operation.path)) continue;
     const parent = tryParent(api, operation, operation.path, [{ name: parameter.name, description: 'id' }]);

@@ -105,7 +105,7 @@ class Planner {
     return { operation, path, items, paging, values, gap };
   }
 
-  private keyOf(name: string): string {
+  private takeKey(name: string): string {
     if (!this.keys.has(name)) this.keys.set(name, takeName(toCamel(name), this.takenKeys));
     return this.keys.get(name)!;
   }
@@ -133,7 +133,7 @@ class Planner {
       if (parent) this.addLevel(parent);
       else {
         const noun = namePath(path.slice(0, path.indexOf(`{${open.at(-1)}}`))).join(' ');
-        const fields = open.map((name) => ({ key: this.keyOf(name), keys: [this.keyOf(name)] }));
+        const fields = open.map((name) => ({ key: this.takeKey(name), keys: [this.takeKey(name)] }));
         const name = takeName(toCamel(toPlural(noun)), this.takenKeys);
         this.levels.push({ name, fields });
         this.notes.push(
@@ -141,13 +141,13 @@ class Planner {
         );
       }
     }
-    return names.map((name) => ({ place: 'path', name, source: this.choose(name) ?? { parent: this.keyOf(name) } }));
+    return names.map((name) => ({ place: 'path', name, source: this.choose(name) ?? { parent: this.takeKey(name) } }));
   }
 
   private addLevel({ operation, path, items, fields }: Parent): void {
     const reading = this.read(operation, path, items);
     const name = takeName(toCamel(namePath(path).join(' ')), this.takenLevels);
-    this.levels.push({ name, reading, fields: fields.map(({ name, keys }) => ({ key: this.keyOf(name), keys })) });
+    this.levels.push({ name, reading, fields: fields.map(({ name, keys }) => ({ key: this.takeKey(name), keys })) });
     const taken = fields.map(({ name, keys }) => `"${keys.join('.')}" as ${name}`).join(' and ');
     this.notes.push(`Parents: each item of GET ${path}, with its ${taken}. That walk ${reading.paging.note}.`);
   }
@@ -165,7 +165,7 @@ class Planner {
       return { constant: constant as string };
     }
     if (!required && !isAsked) return undefined;
-    const key = this.keyOf(name);
+    const key = this.takeKey(name);
     const level = this.levels.find(({ fields }) => fields.some((field) => field.key === key));
     // Below a nearer parent it narrows nothing, and some APIs refuse the two together.
     if (level) return required || level === this.levels.at(-1) ? { parent: key } : undefined;

@@ -24,6 +24,8 @@ interface Way {
   description: string;
 }
 
+/** The auth modes whose entries `readOAuth` gives scopes. */
+export const SCOPED_MODES = ['OAUTH2', 'OAUTH2_CC'];
 const BASE_URL = '${connectionConfig.baseUrl}';
 
 /** An entry's texts are templates, which would put credentials wherever the file asked for them. */

@@ -1,13 +1,13 @@
 import { existsSync, mkdirSync, readFileSync, realpathSync, statSync, chmodSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { parseDocument, stringify } from 'yaml';
 import type { Settings } from '../../../../engine/model/settings';
+import { findOwnPath } from '../../../../engine/providers/catalogue';
 import { readTextFile } from '../../../../engine/support/text-file';
 import { writeProjectFile } from '../files';
 
 /** The file from which Syncline reads the user's providers. It need not exist yet. */
-export const locateProvidersFile = ({ providersFile, home }: Settings): string =>
-  providersFile ?? join(home, 'providers.yaml');
+export const locateProvidersFile = (settings: Settings): string => findOwnPath(settings)!;
 
 /** Adds an entry, and keeps the file's other entries, its comments and its permissions. */
 export function addProvider(file: string, name: string, entry: object): void {

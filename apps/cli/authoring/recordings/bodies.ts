@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { isRecord } from '../../../../engine/support/is-record';
 import { decodeBody } from '../../../../engine/providers/decode';
+import { isJson } from '../../../../engine/providers/json';
 import type { WireRequest, WireResponse } from '../../../../engine/providers/wire';
 
 const readsBytes = ({ responseType, uncontrolled }: WireRequest): boolean =>
@@ -15,22 +16,12 @@ export function toRecordedBody(request: WireRequest, response: WireResponse): un
   return isUtf8(bytes) ? bytes.toString() : bytes.toJSON();
 }
 
-function looksLikeJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** The bytes from which the function will get `recorded` again. */
 export function fromRecordedBody(request: WireRequest, recorded: unknown = ''): Uint8Array {
   if (isRecord(recorded) && recorded.type === 'Buffer' && Array.isArray(recorded.data))
     return Buffer.from(recorded.data);
   const isVerbatim =
-    typeof recorded === 'string' &&
-    (readsBytes(request) || request.responseType === 'text' || !looksLikeJson(recorded));
+    typeof recorded === 'string' && (readsBytes(request) || request.responseType === 'text' || !isJson(recorded));
   const text = isVerbatim ? recorded : JSON.stringify(recorded);
   // The recorded content type may name another charset, which a byte order mark overrules.
   return Buffer.from(readsBytes(request) ? text : `\ufeff${text}`);

@@ -18,6 +18,9 @@ const MAX_REASON_CHARS = 2000;
 
 export const nameRecord = ({ side, id }: RecordKey): string => `${side[0]}${id}`;
 
+export const listIdsOn = (records: RecordKey[], side: Side): string[] =>
+  records.filter((record) => record.side === side).map(({ id }) => id);
+
 /** What tasks wait for until this record of a mapping has a link. */
 export function linkEvent(mappingRef: number, record: RecordKey): string {
   return `${mappingRef}:${hash('sha1', JSON.stringify(nameRecord(record)), 'base64')}`;
@@ -26,10 +29,10 @@ export function linkEvent(mappingRef: number, record: RecordKey): string {
 export type NewTask = Pick<Task, 'status' | 'operation' | 'reason'> & Partial<Task>;
 
 /**
- * The work on one page of records: what the ledger said of them, and what is to be recorded. A record that the step has
+ * The work on one page of records: what the ledger said of them, and what is to be recorded. A record that has been
  * taken up loses its task at the end, unless it is given one or told to keep it.
  */
-export class Step {
+export class PageWork {
   private readonly priors = new Map<string, Task>();
   private readonly undecided = new Map<string, RecordKey>();
   private readonly released = new Set<string>();
@@ -47,7 +50,7 @@ export class Step {
 
   async takeUp(records: RecordKey[]): Promise<void> {
     for (const side of SIDES) {
-      const ids = records.filter((record) => record.side === side).map(({ id }) => id);
+      const ids = listIdsOn(records, side);
       if (ids.length === 0) continue;
       for (const task of await this.cycle.store.ledger.getTasks(this.track.ref, side, ids)) {
         if (this.priors.has(nameRecord(task))) continue;
@@ -57,7 +60,7 @@ export class Step {
     }
   }
 
-  /** The task that the record had when the step began. */
+  /** The task that the record had when it was taken up. */
   prior(record: RecordKey): Task | undefined {
     return this.priors.get(nameRecord(record));
   }
@@ -93,7 +96,7 @@ export class Step {
     this.tasks.set(nameRecord({ side, id }), { attempts, since, ...task, reason, side, id });
   }
 
-  /** The record's change is written, so a task that this step gave it ends too. */
+  /** The record's change is written, so a task that it was given here ends too. */
   done({ side, id }: RecordKey): void {
     this.tasks.delete(nameRecord({ side, id }));
     this.undecided.set(nameRecord({ side, id }), { side, id });
@@ -110,7 +113,7 @@ export class Step {
   /** Saves a link that has just got its ids, and releases whatever waits for either. */
   saveNewLink(link: Link): void {
     for (const side of SIDES) {
-      // A provider may hand out an id again, and this step may still hold the link that had it.
+      // A provider may hand out an id again, and this page may still hold the link that had it.
       for (const other of this.links.values()) {
         if (other.uid !== link.uid && other.ids[side] === link.ids[side]) {
           Object.assign(other, { ids: { ...other.ids, [side]: null }, verifyAt: 0 });
@@ -152,7 +155,7 @@ export class Step {
   }
 
   /** The key of a write. It is the same on every attempt, and after a move to another store. */
-  keyFor(...parts: unknown[]): string {
+  deriveKey(...parts: unknown[]): string {
     const named = canonicalJson([this.cycle.identity, this.track.mapping.spec.key, ...parts]);
     return hash('sha256', named, 'hex').slice(0, 32);
   }
@@ -174,7 +177,7 @@ export class Step {
     };
     if (!last.state && Object.values(changes).every((list) => list.length === 0)) return;
     const { store, claim } = this.cycle;
-    // Released with every commit, since a later task of this step may wait for a link that an earlier commit made.
+    // Released with every commit, since a later task of this page may wait for a link that an earlier commit made.
     await store.ledger.commit(claim, this.track.ref, { ...changes, released: [...this.released], state: last.state });
     [this.links, this.tasks, this.intents] = [new Map(), new Map(), new Map()];
     [this.settled, this.matchKeys, this.conflicts] = [new Map(), new Map(), new Map()];
