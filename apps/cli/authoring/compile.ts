@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { CompileError, type Compilation } from '../../../engine/runtime/bundler';
 import { listFolder } from '../../../engine/runtime/bundler/sources';
 import { toJsonText, writeNewFile, writeProjectFile } from './files';
-import { MODELS_FILE, modelsSource } from './legacy/generate';
+import { MODELS_FILE, writeModelsSource } from './legacy/generate';
 import { compileListed, type Project } from './project';
 import type { TypeChecker } from './type-check';
 
@@ -13,7 +13,7 @@ const BUILD_FOLDER = 'build';
 export async function buildProject(project: Project, checker: TypeChecker): Promise<Compilation> {
   const { folder, legacy } = project;
   // Legacy projects usually keep this file out of git.
-  if (legacy) writeNewFile(folder, MODELS_FILE, modelsSource(legacy));
+  if (legacy) writeNewFile(folder, MODELS_FILE, writeModelsSource(legacy));
   const compilation = await compileListed(project);
   const manifests = compilation.functions.map(({ manifest }) => manifest);
   const problems = checker.check(manifests.map(({ file }) => file));

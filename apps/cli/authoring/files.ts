@@ -14,6 +14,12 @@ export function writeProjectFile(folder: string, file: string, content: string):
   }
 }
 
+/** Replaces a file that the user edits too, with the line endings that it has. */
+export function rewriteProjectFile(folder: string, file: string, content: string): void {
+  const usesCrlf = existsSync(join(folder, file)) && readFileSync(join(folder, file)).includes('\r');
+  writeProjectFile(folder, file, usesCrlf ? content.replaceAll('\n', '\r\n') : content);
+}
+
 /** Writes a file unless it exists, and says whether it did. */
 export function writeNewFile(folder: string, file: string, content: string): boolean {
   if (existsSync(join(folder, file))) return false;

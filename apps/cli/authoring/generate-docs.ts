@@ -34,7 +34,7 @@ function describeType(schema: JsonSchema): string {
   return [schema.type ?? 'any'].flat().join(' or ') + (schema.format ? ` (${schema.format})` : '');
 }
 
-function fieldRows(schema: JsonSchema, prefix: string): string[] {
+function listFieldRows(schema: JsonSchema, prefix: string): string[] {
   const own = Object.entries(schema.properties ?? {}).flatMap(([name, field]) => {
     const cells = [
       prefix + name,
@@ -42,17 +42,17 @@ function fieldRows(schema: JsonSchema, prefix: string): string[] {
       schema.required?.includes(name) ? 'yes' : 'no',
       field.description ?? '',
     ];
-    return [`| ${cells.map(cell).join(' | ')} |`, ...fieldRows(field, `${prefix}${name}.`)];
+    return [`| ${cells.map(cell).join(' | ')} |`, ...listFieldRows(field, `${prefix}${name}.`)];
   });
-  const ofMembers = (schema.anyOf ?? schema.oneOf ?? []).flatMap((member) => fieldRows(member, prefix));
-  const ofItems = schema.items ? fieldRows(schema.items, `${prefix.replace(/\.$/, '')}[].`) : [];
+  const ofMembers = (schema.anyOf ?? schema.oneOf ?? []).flatMap((member) => listFieldRows(member, prefix));
+  const ofItems = schema.items ? listFieldRows(schema.items, `${prefix.replace(/\.$/, '')}[].`) : [];
   return [...new Set([...own, ...ofMembers, ...ofItems])];
 }
 
 function section(title: string, given: unknown): string[] {
   const schema = (given ?? {}) as JsonSchema;
   if (Object.keys(schema).length === 0) return [];
-  const rows = fieldRows(schema, '');
+  const rows = listFieldRows(schema, '');
   const table = ['| Field | Type | Required | Description |', '| --- | --- | --- | --- |', ...rows].join('\n');
   return [`## ${title}`, rows.length > 0 ? table : cell(describeType(schema))];
 }

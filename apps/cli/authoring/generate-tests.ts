@@ -3,10 +3,10 @@ import type { FunctionManifest } from '../../../engine/model/manifest';
 import { compileSources } from '../../../engine/runtime/bundler';
 import { listFolder } from '../../../engine/runtime/bundler/sources';
 import { renderTemplate, writeNewFile } from './files';
-import { allSources, likelyKind, selectSources, type FunctionFilter, type Project } from './project';
+import { listAllSources, guessKind, selectSources, type FunctionFilter, type Project } from './project';
 import { findRecordings, findSource } from './recordings/find';
 
-function testSource(manifest: FunctionManifest, isLegacy: boolean): string {
+function writeTestSource(manifest: FunctionManifest, isLegacy: boolean): string {
   const { integration, kind, name, file, models } = manifest;
   const from = posix.relative(`${integration}/tests`, file).replace(/\.(m?)ts$/, '.$1js');
   const values = {
@@ -30,18 +30,18 @@ export async function generateTests(
   filter: FunctionFilter,
 ): Promise<{ written: string[]; kept: string[] }> {
   const { folder } = project;
-  const all = allSources(project);
+  const all = listAllSources(project);
   const chosen = selectSources(all, filter);
   const recorded = [...new Set(chosen.map((source) => source.integration))]
     .flatMap((integration) => findRecordings(folder, integration, all))
     .flatMap((found) => findSource(folder, found) ?? [])
-    .filter((source) => chosen.includes(source) && likelyKind(source) !== 'on-event');
+    .filter((source) => chosen.includes(source) && guessKind(source) !== 'on-event');
 
   const files = new Map<string, string>();
   for (const { manifest } of (await compileSources(folder, recorded)).functions) {
     const { integration, kind, name } = manifest;
     if (kind !== 'sync' && kind !== 'action') continue;
-    files.set(`${integration}/tests/${integration}-${name}.test.ts`, testSource(manifest, !!project.legacy));
+    files.set(`${integration}/tests/${integration}-${name}.test.ts`, writeTestSource(manifest, !!project.legacy));
   }
   const has = (pattern: RegExp): boolean => listFolder(folder).some((file) => pattern.test(file));
   if (files.size > 0 && !has(/^vite(st)?\.config\./))

@@ -57,6 +57,8 @@ const INTERRUPT_EACH_OF_FIRST = 16;
 /** Keeps the indexes of one partition's calls apart from another's. */
 const CALLS_PER_PARTITION = 2 ** 30;
 
+export const FRESH_STATE: StartState = { checkpoint: null, lastSyncDate: null, openWindows: [] };
+
 export function toInvocation(
   { kind, ...options }: Invocation['options'] & { kind: string },
   target: RunTarget,
@@ -192,30 +194,25 @@ export async function runLocally(run: LocalRun): Promise<LocalEnding> {
       ? execute(run)
       : { problem: `${name} has no partitions, so --partition is of no use.` };
   }
-  const fresh = { checkpoint: null, lastSyncDate: null, openWindows: [] };
   const listed: PartitionSpec[] = [];
   const onWrite: LocalRun['onWrite'] = (write) =>
     write.kind === 'partitions' ? listed.push(...write.partitions) : run.onWrite(write);
   const listing = await execute(
-    { ...run, onWrite, state: run.partition === undefined ? run.state : fresh },
+    { ...run, onWrite, state: run.partition === undefined ? run.state : FRESH_STATE },
     { entry: LISTING_ENTRY },
   );
   if (!('outcome' in listing) || !listing.outcome.ok) return listing;
 
   const chosen = listed.filter(({ key }) => key === (run.partition ?? key));
   if (run.partition !== undefined && chosen.length === 0) {
-    return {
-      problem: `There is no partition "${run.partition}"; ${listExisting(
-        'partitions',
-        listed.map(({ key }) => key),
-      )}.`,
-    };
+    const keys = listed.map(({ key }) => key);
+    return { problem: `There is no partition "${run.partition}"; ${listExisting('partitions', keys)}.` };
   }
   const endings = await mapConcurrently([...chosen.entries()], run.inOrder ? 1 : concurrency, ([place, partition]) => {
     const host = wrapHost(run.host, (_name, args, context, call) =>
       call(args, { ...context, index: (place + 1) * CALLS_PER_PARTITION + context.index }),
     );
-    return execute({ ...run, host, state: run.partition === undefined ? fresh : run.state }, { partition });
+    return execute({ ...run, host, state: run.partition === undefined ? FRESH_STATE : run.state }, { partition });
   });
   const failures = endings.flatMap(
     (ending, place) => describeEnding(ending)?.replace(/^/, `${chosen[place].key}: `) ?? [],

@@ -4,6 +4,7 @@ import { basename, dirname, join } from 'node:path';
 import { fn, type Mock } from 'jest-mock';
 import { deletionOptionsSchema } from '../../../engine/model/manifest';
 import { parseSettings } from '../../../engine/model/settings';
+import type { StartState } from '../../../engine/runtime';
 import type { CallContext } from '../../../engine/runtime/host';
 import { createNango } from '../../../engine/runtime/nango';
 import { RequestError } from '../../../engine/runtime/nango/errors';
@@ -11,7 +12,7 @@ import type { Port } from '../../../engine/runtime/nango/scope';
 import type { NangoAction, NangoSync } from '../../../sdk';
 import { Effects } from './effects';
 import { toJsonText } from './files';
-import { toInvocation } from './local-run';
+import { FRESH_STATE, toInvocation } from './local-run';
 import { readLegacyFolder } from './recordings/legacy-folder';
 import { Playback } from './recordings/recorded-host';
 import { readRecording, toUnifiedFormat, type Recording } from './recordings/recording';
@@ -30,18 +31,17 @@ export interface MockOptions {
 type Spies<T> = { [Key in keyof T]: T[Key] extends (...args: any[]) => any ? T[Key] & Mock<any> : T[Key] };
 
 const VERBS = ['get', 'post', 'put', 'patch', 'delete', 'proxy'];
-const FRESH = { checkpoint: null, lastSyncDate: null, openWindows: [] };
 const MIGRATION = '2026-01';
 
 /** Both runners keep the running test's path in the state of `expect`, which only Jest makes a global. */
-function testFileStem(): string | undefined {
+function findTestFileStem(): string | undefined {
   const globals = globalThis as Record<string | symbol, any>;
   const path: unknown = (globals[Symbol.for('expect-global')] ?? globals.expect)?.getState?.().testPath;
   return typeof path === 'string' ? basename(path).replace(/\.(test|spec)\.\w+$/, '') : undefined;
 }
 
 function findRecording({ dirname: folder, name }: MockOptions, models: string[]): Recording & { migrateTo?: string } {
-  const files = [testFileStem() ?? name, name].map((stem) => join(folder, `${stem}.test.json`));
+  const files = [findTestFileStem() ?? name, name].map((stem) => join(folder, `${stem}.test.json`));
   const file = files.find((path) => existsSync(path));
   if (file) return readRecording(file, file);
   const migrateTo = process.env.MIGRATE_MOCKS === MIGRATION ? files[1] : undefined;
@@ -100,21 +100,13 @@ class RecordedNango {
     const invocation = toInvocation({ ...manifest, validation: 'warn' }, target, settings.maxRecordMb);
     // A mock is not told the definition, so it takes every model as declared.
     const anyModel = new Proxy({}, { getOwnPropertyDescriptor: () => ({ configurable: true }) });
-    const { nango } = createNango({ invocation, state, port, models: () => anyModel });
-    this.#restart = (partition) =>
-      Object.assign(
-        this,
-        { partition },
-        pickProgress(
-          createNango({
-            invocation,
-            state: partition.key !== recording.syncline?.partition ? FRESH : state,
-            port,
-            models: () => anyModel,
-          }).nango,
-        ),
-      );
-
+    const create = (from: StartState): NangoSync =>
+      createNango({ invocation, state: from, port, models: () => anyModel }).nango;
+    const nango = create(state);
+    this.#restart = (partition) => {
+      const isRecorded = partition.key === recording.syncline?.partition;
+      Object.assign(this, { partition }, pickProgress(create(isRecorded ? state : FRESH_STATE)));
+    };
     for (const [key, member] of Object.entries(nango)) {
       const isLenient = VERBS.includes(key) && !recording.syncline;
       const isMethod = typeof member === 'function' && key !== 'ActionError';

@@ -48,14 +48,14 @@ export async function openProject(folder: string): Promise<Project> {
 }
 
 /** The listed functions, and the files in function folders that `index.ts` leaves out. */
-export function allSources({ folder, sources, legacy }: Project): ProjectSource[] {
+export function listAllSources({ folder, sources, legacy }: Project): ProjectSource[] {
   if (legacy) return sources;
   const listed = new Set(sources.map(({ file }) => file));
   return [...sources, ...findSources(folder).filter(({ file }) => !listed.has(file))];
 }
 
 /** What a source is, as far as can be told without compiling it. */
-export function likelyKind({ kind, file }: ProjectSource): FunctionKind | undefined {
+export function guessKind({ kind, file }: ProjectSource): FunctionKind | undefined {
   const folder = file.split('/')[1];
   return kind ?? (FUNCTION_FOLDERS.includes(folder) ? (folder.slice(0, -1) as FunctionKind) : undefined);
 }
@@ -83,11 +83,11 @@ export function selectSources(sources: ProjectSource[], { integration, name, kin
     throw new SynclineError('unknown_function', `${place} has no ${kind ?? 'function'} "${name}". It has: ${known}.`);
   }
   // A sync and an action may share a name. The folder tells them apart, unless a file lies in the wrong one.
-  const ofKind = named.filter((source) => likelyKind(source) === kind);
+  const ofKind = named.filter((source) => guessKind(source) === kind);
   return name !== undefined && ofKind.length > 0 ? ofKind : named;
 }
 
-export function projectWarnings({ folder, sources, legacy }: Project, integration?: string): Problem[] {
+export function listWarnings({ folder, sources, legacy }: Project, integration?: string): Problem[] {
   return legacy?.warnings ?? unlistedFunctions(folder, sources, integration === undefined ? undefined : [integration]);
 }
 
@@ -99,5 +99,5 @@ export async function compileListed(project: Project, filter: FunctionFilter = {
     const { kind } = compiled.functions[0].manifest;
     throw new SynclineError('unknown_function', `"${filter.name}" is not of the kind ${filter.kind}, but ${kind}.`);
   }
-  return { functions, warnings: [...compiled.warnings, ...projectWarnings(project, filter.integration)] };
+  return { functions, warnings: [...compiled.warnings, ...listWarnings(project, filter.integration)] };
 }

@@ -7,7 +7,7 @@ import { PACKAGE_ROOT } from '../../../engine/support/paths';
 import { readTextFile } from '../../../engine/support/text-file';
 import { INDEX_FILE, resolveSourceFile } from '../../../engine/runtime/bundler/sources';
 import { CONNECTIONS_FILE } from './dry-run/connections';
-import { TEMPLATES, renderTemplate, toJsonText, writeNewFile, writeProjectFile } from './files';
+import { TEMPLATES, renderTemplate, toJsonText, writeNewFile, rewriteProjectFile, writeProjectFile } from './files';
 import { findLegacyFile } from './legacy/config';
 import type { Project } from './project';
 
@@ -20,11 +20,10 @@ function appendLines(folder: string, file: string, lines: string[]): void {
   const added = lines.filter((line) => !present.has(line));
   if (added.length === 0) return;
   const whole = `${text.replace(/([^\n])$/, '$1\n')}${added.join('\n')}\n`;
-  const usesCrlf = text !== '' && readFileSync(path).includes('\r');
-  writeProjectFile(folder, file, usesCrlf ? whole.replaceAll('\n', '\r\n') : whole);
+  rewriteProjectFile(folder, file, whole);
 }
 
-function packageJson(folder: string): string {
+function writePackageJson(folder: string): string {
   const ours = JSON.parse(readFileSync(join(PACKAGE_ROOT, 'package.json'), 'utf8'));
   let isInstalled = true;
   try {
@@ -56,7 +55,7 @@ export function initProject(folder: string): string[] {
     .filter((file) => file.endsWith('.tmpl'))
     .map((file) => file.replaceAll('\\', '/').slice(0, -'.tmpl'.length));
   const files = new Map(templates.map((name) => [name.replace(/^dot-/, '.'), renderTemplate(`project/${name}`)]));
-  files.set('package.json', packageJson(folder));
+  files.set('package.json', writePackageJson(folder));
   const written = [...files].filter(([file, content]) => writeNewFile(folder, file, content)).map(([file]) => file);
   appendLines(folder, '.gitignore', IGNORED);
   return [...written, '.gitignore'].sort();

@@ -5,7 +5,7 @@ import type { Settings } from '../../../engine/model/settings';
 import { FunctionPool } from '../../../engine/runtime';
 import { compileFunction } from '../../../engine/runtime/bundler';
 import { listIntegrationFolders } from '../../../engine/runtime/bundler/sources';
-import { allSources, likelyKind, listNames, type Project } from './project';
+import { listAllSources, guessKind, listNames, type Project } from './project';
 import { findRecordings, loadRecording, recordedKind, findSource, type FoundRecording } from './recordings/find';
 import { updateRecording } from './recordings/update';
 import { replay, type ReplayOptions } from './replay';
@@ -38,7 +38,7 @@ async function testRecording(
   options: ReplayOptions & Pick<TestOptions, 'update'>,
 ): Promise<TestResult> {
   const { integration, name } = found;
-  let kind = (found.sources[0] && likelyKind(found.sources[0])) ?? 'action';
+  let kind = (found.sources[0] && guessKind(found.sources[0])) ?? 'action';
   try {
     const source = findSource(folder, found);
     if (!source) {
@@ -68,7 +68,7 @@ async function testRecording(
 
 /** The recordings of some integrations, or of all. */
 function listRecordings(project: Project, integrations: string[]): FoundRecording[] {
-  const sources = allSources(project);
+  const sources = listAllSources(project);
   const known = [...new Set([...listIntegrationFolders(project.folder), ...sources.map((each) => each.integration)])];
   // A shell completes a folder's name with a slash.
   const chosen = integrations.map((name) => name.replace(/^\.\/|\/$/g, ''));

@@ -6,15 +6,16 @@ import { compareChanges } from '../authoring/dry-run/changes';
 import {
   CONNECTIONS_FILE,
   localConnections,
+  nameConnections,
   readConnections,
   type ConnectionSource,
 } from '../authoring/dry-run/connections';
 import { saveRecording } from '../authoring/dry-run/save';
 import { describeEnding } from '../authoring/local-run';
 import {
-  allSources,
+  listAllSources,
   listNames,
-  projectWarnings,
+  listWarnings,
   selectSources,
   type Project,
   type ProjectSource,
@@ -92,12 +93,9 @@ async function findConnections(
     return { connections: serverConnections(await openApi(options)), connectionId: connection };
   } catch (error) {
     if (!(error instanceof SynclineError) || options.environment !== undefined) throw error;
-    const known = listNames(
-      inFile.map((each) => `${each.connection_id} of ${each.provider_config_key ?? 'any integration'}`),
-    );
     throw new SynclineError(
       error.code,
-      `"${connection}" is not in ${CONNECTIONS_FILE} (it has: ${known}), so it takes a server. ${error.message}`,
+      `"${connection}" is not in ${CONNECTIONS_FILE} (it has: ${nameConnections(inFile)}), so it takes a server. ${error.message}`,
     );
   }
 }
@@ -171,14 +169,11 @@ async function run(
   const given = readRunOptions(options);
   const project = await openCurrentProject();
   const kind = options.sync ? 'sync' : options.action ? 'action' : undefined;
-  const candidates = selectSources(allSources(project), { integration: options.integrationId, name, kind });
+  const candidates = selectSources(listAllSources(project), { integration: options.integrationId, name, kind });
   const { connections, connectionId } = await findConnections(project, candidates, connection, options, settings);
   const source = await chooseSource(candidates, connections, connectionId);
   const { warnings, ...compiled } = await compileFunction(project.folder, source);
-  printWarnings([
-    ...warnings,
-    ...projectWarnings(project, source.integration).filter(({ file }) => file === source.file),
-  ]);
+  printWarnings([...warnings, ...listWarnings(project, source.integration).filter(({ file }) => file === source.file)]);
   await checkRunnable(compiled, connections, options);
   const { manifest } = compiled;
   const strict = {

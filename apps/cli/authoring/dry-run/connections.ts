@@ -66,16 +66,18 @@ function withVariables(connection: LocalConnection, file: string): LocalConnecti
 export function readConnections(path: string, file: string): LocalConnection[] {
   const result = z.array(connectionSchema).safeParse([readJsonFile(path, file)].flat());
   if (result.success) return result.data;
-  const [
-    {
-      path: [index, ...field],
-      message,
-    },
-  ] = result.error.issues;
+  const [{ path: where, message }] = result.error.issues;
+  const [index, ...field] = where;
   throw fileError(
     file,
     undefined,
     `connection ${Number(index) + 1} has an invalid ${field.join('.') || 'form'}: ${message}.`,
+  );
+}
+
+export function nameConnections(connections: LocalConnection[]): string {
+  return listNames(
+    connections.map((each) => `${each.connection_id} of ${each.provider_config_key ?? 'any integration'}`),
   );
 }
 
@@ -91,10 +93,7 @@ export function localConnections(connections: LocalConnection[], file: string, s
   async function load(name: ConnectionName): Promise<DryRunConnection> {
     const found = find(name);
     if (!found) {
-      const known = listNames(
-        connections.map((each) => `${each.connection_id} of ${each.provider_config_key ?? 'any integration'}`),
-      );
-      const message = `${file} has no connection "${name.connectionId}" of ${name.providerConfigKey}. It has: ${known}.`;
+      const message = `${file} has no connection "${name.connectionId}" of ${name.providerConfigKey}. It has: ${nameConnections(connections)}.`;
       throw new SynclineError('unknown_connection', message, 'not_found');
     }
     const {

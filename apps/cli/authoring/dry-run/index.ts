@@ -11,7 +11,7 @@ import { createSeed } from '../../../../engine/runtime/sandbox/random';
 import { Effects } from '../effects';
 import { createLocalHost } from '../local-host';
 import { describeEnding, runLocally, type LocalEnding, type RunTarget } from '../local-run';
-import { allSources, selectSources, type Project } from '../project';
+import { listAllSources, selectSources, type Project } from '../project';
 import { Recorder } from '../recordings/recorder';
 import type { Recording } from '../recordings/recording';
 import type { ConnectionSource, DryRunConnection } from './connections';
@@ -142,7 +142,7 @@ export async function dryRun(
     async triggerAction({ providerConfigKey: integration, connectionId, name, input }) {
       if (depth === MAX_TRIGGER_DEPTH)
         throw new SynclineError('too_deep', `Actions trigger each other over ${depth} deep.`);
-      const [source] = selectSources(allSources(context.project), { integration, name, kind: 'action' });
+      const [source] = selectSources(listAllSources(context.project), { integration, name, kind: 'action' });
       const action = await compileFunction(context.project.folder, source);
       const { ending } = await dryRun(context, action, { connectionId, input: input && JSON.parse(input) }, depth + 1);
       if ('outcome' in ending) return ending.outcome;

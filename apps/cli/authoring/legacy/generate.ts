@@ -13,7 +13,7 @@ function describeFlow({ kind, name, options, models }: LegacyFunction): object {
 }
 
 /** The SDK's types, and a type for each model. */
-export function modelDeclarations({ models }: LegacyConfig): string {
+export function declareModels({ models }: LegacyConfig): string {
   const declarations = [...models].map(([name, type]) =>
     type.kind === 'object'
       ? `export interface ${name} ${toTypeScript(type)}`
@@ -22,7 +22,7 @@ export function modelDeclarations({ models }: LegacyConfig): string {
   return ["export type * from 'syncline';", ...declarations].join('\n\n');
 }
 
-export function modelsSource(config: LegacyConfig): string {
+export function writeModelsSource(config: LegacyConfig): string {
   const { file, functions } = config;
   const flows = [...new Set(functions.map(({ integration }) => integration))].map((providerConfigKey) => {
     const ofKind = (kind: string): object[] =>
@@ -31,7 +31,7 @@ export function modelsSource(config: LegacyConfig): string {
   });
   return `${[
     `// Written from ${file} by "syncline generate". Edits here are lost.`,
-    modelDeclarations(config),
+    declareModels(config),
     `export const NangoFlows = ${JSON.stringify(flows, null, 2)} as const;`,
   ].join('\n\n')}\n`;
 }
@@ -58,7 +58,7 @@ function renderStub(script: LegacyFunction, file: string): string {
 
 /** Writes the models file, and a stub for each script that is missing. Returns the files written. */
 export function generateLegacyFiles(folder: string, config: LegacyConfig): string[] {
-  writeProjectFile(folder, MODELS_FILE, modelsSource(config));
+  writeProjectFile(folder, MODELS_FILE, writeModelsSource(config));
   const isFlat = config.functions.some((script) => findScript(folder, script)?.includes('/') === false);
   const stubs = config.functions
     .filter((script) => findScript(folder, script) === undefined)

@@ -6,7 +6,7 @@ import { readTextFile } from '../../../../engine/support/text-file';
 import { INDEX_FILE } from '../../../../engine/runtime/bundler/sources';
 import { writeProjectFile } from '../files';
 import type { LegacyConfig, LegacyFunction } from './config';
-import { MODELS_FILE, modelDeclarations } from './generate';
+import { MODELS_FILE, declareModels } from './generate';
 import { toZod } from './model-types';
 import { CONSTRUCTORS, findScript, nestedScriptFile } from './sources';
 
@@ -16,7 +16,7 @@ function refuse(cause: string): never {
   throw new SynclineError('cannot_migrate', `Nothing was changed: ${cause}`);
 }
 
-function schemasSource({ models }: LegacyConfig): string {
+function writeSchemasSource({ models }: LegacyConfig): string {
   // Lazy, since models may refer to each other in any order.
   const schemas = [...models].map(
     ([name, type]) => `export const ${name}: z.ZodType<any> = ${toZod(type, (other) => `z.lazy(() => ${other})`)};\n`,
@@ -103,8 +103,8 @@ export function migrateProject(folder: string, config: LegacyConfig): string[] {
     if (from !== to) moved.add(from);
   }
   files.set(INDEX_FILE, [...files.keys()].map((file) => `import './${file.replace(/\.ts$/, '.js')}';\n`).join(''));
-  files.set(SCHEMAS_FILE, schemasSource(config));
-  files.set(MODELS_FILE, `${modelDeclarations(config)}\n`);
+  files.set(SCHEMAS_FILE, writeSchemasSource(config));
+  files.set(MODELS_FILE, `${declareModels(config)}\n`);
 
   for (const [file, content] of files) writeProjectFile(folder, file, content);
   for (const file of moved) rmSync(join(folder, file));

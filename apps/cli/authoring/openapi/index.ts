@@ -83,8 +83,10 @@ function findPrefix(entryUrl: string | undefined, serverUrl: string): string {
   return `${wanted}/`.startsWith(`${own}/`) ? wanted.slice(own.length) : '';
 }
 
-const listOperations = ({ reading, levels }: Plan): Operation[] =>
-  [reading, ...levels.flatMap((level) => level.reading ?? [])].map(({ operation }) => operation);
+const listReadings = ({ reading, levels }: Plan): Reading[] => [
+  reading,
+  ...levels.flatMap((level) => level.reading ?? []),
+];
 
 function describeKept({ name, proxy, auth_mode }: Provider, scopes: string[]): string[] {
   const address = proxy?.base_url ? `, with the address ${proxy.base_url}` : '';
@@ -124,7 +126,7 @@ export function draftSync(api: Api, options: GenerateOptions, catalogue: Catalog
 
   try {
     const plan = planSync(api, operation, options);
-    const operations = listOperations(plan);
+    const operations = listReadings(plan).map(({ operation }) => operation);
     const described = api.server ?? operation.server;
     const server = options.baseUrl === undefined ? described : joinServer(options.baseUrl, described);
     const existing = catalogue.get(provider);
@@ -140,7 +142,8 @@ export function draftSync(api: Api, options: GenerateOptions, catalogue: Catalog
       elsewhere.add(`Address: ${operation.path} is served at ${baseUrl}, which is also sent the credentials.`);
       return { prefix: '', baseUrl };
     };
-    for (const reading of [plan.reading, ...plan.levels.flatMap((level) => level.reading ?? [])]) locate(reading);
+    // For its notes and its refusal, which must come before the source is written.
+    listReadings(plan).forEach(locate);
     const notes = [...plan.notes, ...elsewhere];
     const source = writeSync(plan, { sdk, model, scopes: listScopes(operations), notes, locate });
     const ofProvider = existing ? describeKept(existing, listScopes(operations)) : drafted!.notes;

@@ -78,12 +78,8 @@ export function findItems(operation: Operation, given?: string): Items {
     const found = named.find((member) => member.keys.join('.') === keys.join('.'));
     if (found) return toItems(found);
     if (named.length === 0) return { keys, shape: readShape(undefined) };
-    throw refuse(
-      `The reply has no list at "${given}"; ${listExisting(
-        'lists',
-        named.map(({ keys }) => keys.join('.') || '.'),
-      )}.`,
-    );
+    const paths = named.map(({ keys }) => keys.join('.') || '.');
+    throw refuse(`The reply has no list at "${given}"; ${listExisting('lists', paths)}.`);
   }
   if (isList(reply)) return toItems({ keys: [], shape: reply });
   const lists = listLists(reply);

@@ -1,10 +1,10 @@
-import { existsSync, mkdirSync, readFileSync, realpathSync, statSync, chmodSync } from 'node:fs';
+import { existsSync, mkdirSync, realpathSync, statSync, chmodSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { parseDocument, stringify } from 'yaml';
 import type { Settings } from '../../../../engine/model/settings';
 import { findOwnPath } from '../../../../engine/providers/catalogue';
 import { readTextFile } from '../../../../engine/support/text-file';
-import { writeProjectFile } from '../files';
+import { rewriteProjectFile } from '../files';
 
 /** The file from which Syncline reads the user's providers. It need not exist yet. */
 export const locateProvidersFile = (settings: Settings): string => findOwnPath(settings)!;
@@ -24,9 +24,8 @@ export function addProvider(file: string, name: string, entry: object): void {
     document.set(name, document.createNode(entry, style));
     text = document.toString(style);
   }
-  const usesCrlf = exists && readFileSync(path).includes('\r');
   // The state folder will hold the store's key.
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-  writeProjectFile(dirname(path), basename(path), usesCrlf ? text.replaceAll('\n', '\r\n') : text);
+  rewriteProjectFile(dirname(path), basename(path), text);
   if (mode !== undefined) chmodSync(path, mode);
 }

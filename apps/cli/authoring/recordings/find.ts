@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { listFolder } from '../../../../engine/runtime/bundler/sources';
-import { likelyKind, type ProjectSource } from '../project';
+import { guessKind, type ProjectSource } from '../project';
 import { readLegacyFolder } from './legacy-folder';
 import { readRecording, type Recording } from './recording';
 
@@ -63,5 +63,5 @@ export function recordedKind({ nango }: Recording): 'sync' | 'action' {
 export function findSource(folder: string, found: FoundRecording): ProjectSource | undefined {
   if (found.sources.length < 2) return found.sources[0];
   const kind = recordedKind(loadRecording(folder, found));
-  return found.sources.find((source) => likelyKind(source) === kind) ?? found.sources[0];
+  return found.sources.find((source) => guessKind(source) === kind) ?? found.sources[0];
 }

@@ -48,7 +48,7 @@ export function significantHeaders(headers: Pairs): Pairs {
   return sortPairs([...kept.values()]);
 }
 
-function bodyText(body: WireBody): string {
+function readBodyText(body: WireBody): string {
   const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64');
   if (body.kind === 'bytes') return base64(body.bytes);
   if (body.kind !== 'parts') return body.text;
@@ -70,7 +70,7 @@ export function identify({ method, endpoint, params, headers = {}, body }: WireR
     endpoint: readPath(endpoint),
     params: sortPairs([...query]),
     headers: significantHeaders(Object.entries(headers)),
-    data: body && bodyText(body),
+    data: body && readBodyText(body),
   };
 }
 

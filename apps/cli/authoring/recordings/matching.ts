@@ -36,19 +36,19 @@ function compare(recorded: unknown, actual: unknown, path: string): string[] {
   return differences(restoreSecrets(recorded, actual), actual, path);
 }
 
-function dataDifferences(recorded: string | undefined, actual: string | undefined): string[] {
+function compareData(recorded: string | undefined, actual: string | undefined): string[] {
   if (recorded === undefined || recorded === (actual && shortData(actual))) return [];
   // Nango records a form as `{}`.
   if (recorded === '{}' && typeof parseData(actual) !== 'object') return [];
   return compare(parseData(recorded), parseData(actual), 'data');
 }
 
-function requestDifferences({ request }: Exchange, identity: RequestIdentity): string[] {
+function compareRequests({ request }: Exchange, identity: RequestIdentity): string[] {
   const lowered = (headers: Pairs): object => toObject(headers.map(([name, value]) => [name.toLowerCase(), value]));
   return [
     ...compare(toObject(request?.params ?? []), toObject(identity.params), 'params'),
     ...(request ? compare(lowered(request.headers), lowered(identity.headers), 'headers') : []),
-    ...dataDifferences(request?.data, identity.data),
+    ...compareData(request?.data, identity.data),
   ];
 }
 
@@ -91,7 +91,7 @@ export class Matcher {
     return (this.byEndpoint.get(`${identity.method} ${identity.endpoint}`) ?? []).filter(
       ({ request, ...exchange }) =>
         request?.params.every(([name, value]) => (asked.get(name) ?? value) === value) &&
-        requestDifferences({ ...exchange, request: withoutPageSize(request) }, withoutPageSize(identity)).length === 0,
+        compareRequests({ ...exchange, request: withoutPageSize(request) }, withoutPageSize(identity)).length === 0,
     );
   }
 
@@ -107,7 +107,7 @@ export class Matcher {
       const lines = [
         ...differences(exchange.method, identity.method, 'method'),
         ...differences(`/${exchange.endpoint}`, `/${identity.endpoint}`, 'path'),
-        ...requestDifferences(exchange, identity),
+        ...compareRequests(exchange, identity),
       ];
       const own = exchange.endpoint.split('/');
       const unshared = Math.max(own.length, segments.length) - own.filter((part, at) => part === segments[at]).length;
@@ -121,7 +121,7 @@ export class Matcher {
     const hash = hashValue(identity);
     const tests: ((exchange: Exchange) => boolean)[] = [
       (exchange) => exchange.hash === hash,
-      (exchange) => !!exchange.request && requestDifferences(exchange, identity).length === 0,
+      (exchange) => !!exchange.request && compareRequests(exchange, identity).length === 0,
       (exchange) => exchange.bare ?? (!exchange.request && candidates.length === 1 && identity.params.length === 0),
     ];
     for (const test of tests) {

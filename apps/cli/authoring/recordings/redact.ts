@@ -13,7 +13,7 @@ const MIN_SECRET_CHARS = 4;
 /** A value that is a placeholder and nothing else, but for an authorization scheme. */
 export const PLACEHOLDER = /^(\w+ )?redacted-\d+$/;
 
-function parsed(text: string | undefined): unknown {
+function parseBody(text: string | undefined): unknown {
   try {
     return JSON.parse(text!);
   } catch {
@@ -30,7 +30,7 @@ function* findSecrets(value: unknown, isSecret = false): Generator<string> {
   }
 }
 
-function secretsIn({ input, nango, exchanges, syncline }: Recording): string[] {
+function listSecretsIn({ input, nango, exchanges, syncline }: Recording): string[] {
   const calls = syncline?.calls ?? [];
   const variables = calls
     .filter(({ name }) => name === 'getEnvironmentVariables')
@@ -41,7 +41,7 @@ function secretsIn({ input, nango, exchanges, syncline }: Recording): string[] {
     .map(([, value]) => value as string);
   const traffic = exchanges.map(({ request, headers, response }) => [
     Object.fromEntries([...(request?.params ?? []), ...(request?.headers ?? [])]),
-    parsed(request?.data),
+    parseBody(request?.data),
     headers,
     response,
   ]);
@@ -60,7 +60,7 @@ function secretsIn({ input, nango, exchanges, syncline }: Recording): string[] {
  * sends it on then does just the same with the placeholder, so the recording still replays.
  */
 export function redact(recording: Recording, known: string[]): Recording {
-  const secrets = [...new Set([...known, ...secretsIn(recording)])].filter(
+  const secrets = [...new Set([...known, ...listSecretsIn(recording)])].filter(
     (secret) => secret.length >= MIN_SECRET_CHARS && !/^(true|false|null|none)$/i.test(secret),
   );
   const placeholders = new Map(secrets.map((secret, index) => [secret, `redacted-${index + 1}`]));

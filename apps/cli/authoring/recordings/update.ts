@@ -1,10 +1,9 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { applyEdits, modify } from 'jsonc-parser';
 import type { CompiledFunction } from '../../../../engine/model/manifest';
 import { parseJsonText } from '../../../../engine/support/json-file';
 import { readTextFile } from '../../../../engine/support/text-file';
-import { toJsonText, writeProjectFile } from '../files';
+import { toJsonText, rewriteProjectFile } from '../files';
 import { replay, type Mismatch, type ReplayOptions } from '../replay';
 import { isFile, loadRecording, recordingFile, type FoundRecording } from './find';
 import { parseRecording, toUnifiedFormat } from './recording';
@@ -41,7 +40,6 @@ export async function updateRecording(
   const text = mismatches.reduce((text, { place, actual }) => putValue(text, place, actual), earlier);
   const { reason } = await replay(compiled, parseRecording(parseJsonText(text, file), file), options);
   if (reason !== undefined) return reason;
-  const usesCrlf = isFile(found) && readFileSync(path).includes('\r');
-  writeProjectFile(folder, file, usesCrlf ? text.replaceAll('\n', '\r\n') : text);
+  rewriteProjectFile(folder, file, text);
   return undefined;
 }
