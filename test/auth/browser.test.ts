@@ -15,6 +15,7 @@ import { startStack, type Stack } from '../support/stack';
 import { waitFor } from '../support/wait';
 import { APP, OAUTH_PROVIDERS, startOAuthServer } from './oauth-server';
 import { MODES, PRIVATE_KEY, VENDOR_PROVIDERS, describeMode, readJwt, startVendor } from './vendor';
+import { ISSUES_SYNC, testWithGitea } from './gitea';
 
 const PROVIDERS = `${OAUTH_PROVIDERS}${VENDOR_PROVIDERS}
 by-client: { auth_mode: OAUTH2_CC, token_url: '\${connectionConfig.baseUrl}/token' }
@@ -63,6 +64,7 @@ beforeAll(async () => {
     stack.deploy({
       'requested/syncs/items.ts': SYNC,
       'outbound/syncs/items.ts': SYNC,
+      'forge/syncs/issues.ts': ISSUES_SYNC,
       'signed/syncs/signed.ts': SYNC.replace('autoStart: true', 'autoStart: false'),
     }),
   ]);
@@ -460,3 +462,5 @@ test("the command line gives an app its provider's mode, and a dry run signs wit
   expect(await stack.cli(['dryrun', 'signed', 'c'])).toMatchObject({ code: 0 });
   expect(vendor.calls()).toHaveLength(1);
 });
+
+describe('with a real Gitea', () => testWithGitea(() => ({ stack, browser })));

@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { parse } from 'csv-parse/sync';
 import { Client } from 'pg';
-import { queryDuckDb } from '../pipelines/databases';
+import { checkValues, startValueSource } from '../pipelines/any-value';
+import { queryDuckDb, useDatabases } from '../pipelines/databases';
 import { connectSqlite, sqlConnectors } from '../pipelines/stack-support';
 import { startPostgres, type Postgres } from '../support/postgres';
 import { startStack, type Stack } from '../support/stack';
@@ -24,18 +25,18 @@ export default createPipeline({ source: { integration: 'orders' }, destination: 
   frequency: 'every day', autoStart: false,
   entities: [{ from: 'Order', to: 'orders', fields: { $connectionId: 'customer', id: 'code', count: 'count' }, match: ['$connectionId', 'id'] }] });`;
 
-let stack: Stack, postgres: Postgres;
+let stack: Stack, postgres: Postgres, values: Awaited<ReturnType<typeof startValueSource>>;
 beforeAll(async () => {
   const env = { SYNCLINE_HEARTBEAT_TIMEOUT_MS: '3000', SYNCLINE_METRICS_PORT: String(await findFreePort()) };
-  [stack, postgres] = await Promise.all([startStack({ env }), startPostgres()]);
+  [stack, postgres, values] = await Promise.all([startStack({ env }), startPostgres(), startValueSource()]);
   const files = {
     'crm/syncs/items.ts': sync('Contact'),
     'shop/syncs/items.ts': sync('Item'),
     'orders/syncs/items.ts': sync('Order'),
   };
-  await stack.deploy({ ...files, ...sqlConnectors('warehouse'), 'pipelines/orders.ts': PIPELINE });
+  await stack.deploy({ ...files, ...values.files, ...sqlConnectors('warehouse'), 'pipelines/orders.ts': PIPELINE });
 });
-afterAll(() => Promise.all([stack?.stop(), postgres?.stop()]));
+afterAll(() => Promise.all([stack?.stop(), postgres?.stop(), values?.stop()]));
 
 async function load(integration: string, connection: string, saved: object[], deleted: object[] = []) {
   await stack.connect(integration, connection, { metadata: { saved, deleted } });
@@ -222,4 +223,11 @@ test('twenty connections feed one table, each in its turn, and share their reads
   const { runs } = await stack.call('GET', '/v1/runs?provider_config_key=warehouse&kind=sync');
   expect(runs.length).toBeLessThan(5);
   database.close();
+});
+
+describe.each(['sqlite', 'postgres'])('into %s', (dialect) => {
+  const createDatabase = useDatabases(dialect, () => (dialect === 'postgres' ? postgres : undefined));
+
+  test('each value arrives unchanged, or is set aside with a reason', async () =>
+    checkValues(stack, dialect, await createDatabase()));
 });

@@ -20,21 +20,47 @@ export async function queryDuckDb(file: string, sql: string): Promise<any[]> {
   }
 }
 
-/** Gives each test of the enclosing block a way to make an empty database, which stands for the user's own. */
-export function useDatabases(dialect: string) {
+/** A Postgres whose "databases" are schemas, which take a fraction of the time to make. */
+async function startSchemas() {
+  const { url, stop } = await startPostgres();
+  const admin = new Client(url);
+  await admin.connect();
+  let schemas = 0;
+  return {
+    async createDatabase() {
+      const name = `app_${++schemas}`;
+      await admin.query(`create schema ${name}`);
+      return `${url}?options=-csearch_path%3D${name}`;
+    },
+    stop: () => admin.end().then(stop),
+  };
+}
+
+export interface TestDatabase {
+  url: string;
+  exec(sql: string): Promise<unknown>;
+  all(sql: string): Promise<any[]>;
+}
+
+/**
+ * Gives each test of the enclosing block a way to make an empty database, which stands for the user's own.
+ * `getServer` lends a server that is running already.
+ */
+export function useDatabases(dialect: string, getServer?: () => { createDatabase(): Promise<string> } | undefined) {
   const folder = mkdtempSync(join(tmpdir(), 'syncline-databases-'));
   const closers: (() => unknown)[] = [];
   let server: { createDatabase(): Promise<string>; stop(): Promise<void> } | undefined;
   let files = 0;
-  beforeAll(async () => void (server = await { postgres: startPostgres, mysql: startMysql }[dialect]?.()));
+  if (!getServer)
+    beforeAll(async () => void (server = await { postgres: startSchemas, mysql: startMysql }[dialect]?.()));
   afterAll(async () => {
     for (const close of closers) await close();
     await server?.stop();
     rmSync(folder, { recursive: true, force: true });
   });
 
-  return async (): Promise<{ url: string; exec(sql: string): Promise<unknown>; all(sql: string): Promise<any[]> }> => {
-    const url = (await server?.createDatabase()) ?? join(folder, `${++files}.${dialect}`);
+  return async (): Promise<TestDatabase> => {
+    const url = (await (getServer?.() ?? server)?.createDatabase()) ?? join(folder, `${++files}.${dialect}`);
     if (dialect === 'postgres') {
       const client = new Client(url);
       await client.connect();

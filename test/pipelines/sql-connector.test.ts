@@ -230,11 +230,14 @@ describe.each(['sqlite', 'postgres'])('on %s', (dialect) => {
     ...(dialect === 'sqlite' ? [['text', "'2026-11-01 01:00:00'", "'2026-10-30'"]] : []),
   ])('a watermark of the type %s does not skip %s, and does skip %s', async (type, changed, old) => {
     const { url, exec } = await createDatabase();
-    if (dialect === 'postgres') await exec(`alter database ${url.split('/').at(-1)} set timezone = 'America/Chicago'`);
+    const inChicago = dialect === 'postgres' ? `${url}%20-ctimezone%3DAmerica/Chicago` : url;
     await exec(
       `create table t (id integer primary key, at ${type}); insert into t values (1, ${changed}), (2, ${old})`,
     );
-    const rows = await connect(url, { watermarks: { t: 'at' } }).read('t', Date.parse('2026-11-01T06:30:00.400Z'));
+    const rows = await connect(inChicago, { watermarks: { t: 'at' } }).read(
+      't',
+      Date.parse('2026-11-01T06:30:00.400Z'),
+    );
     expect(rows.map(({ id }) => id)).toEqual(['1']);
   });
 

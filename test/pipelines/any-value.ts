@@ -2,9 +2,9 @@
 import fc from 'fast-check';
 import { parse } from 'csv-parse/sync';
 import { startSource } from '../support/source';
-import { startStack, type Stack } from '../support/stack';
-import { useDatabases } from './databases';
-import { pipelineApi, shipped } from './stack-support';
+import type { Stack } from '../support/stack';
+import type { TestDatabase } from './databases';
+import { pipelineApi } from './stack-support';
 import { entity } from './system';
 
 /** `json` is what the API sends, and `means` its value, in the form in which `READERS` give it. */
@@ -70,21 +70,19 @@ const CASES = TYPES.flatMap((type) =>
 ).map((each, index) => ({ ...each, id: `r${index}`, field: `a_${each.type}` }));
 const read = (type: string, cell: unknown) => (cell === null ? null : READERS[type](cell));
 
-let stack: Stack;
-let api: Awaited<ReturnType<typeof startSource>>;
-beforeAll(async () => {
+/** The API, and the files to deploy beside the SQL connector. */
+export async function startValueSource() {
   const body = `[${CASES.map(({ id, field, json }) => `{"id":"${id}","${field}":${json}}`)}]`;
-  [stack, api] = await Promise.all([startStack(), startSource(() => body)]);
+  const api = await startSource(() => body);
   const schema = entity(
-    'Item',
+    'Sample',
     TYPES.map((dataType) => ({ apiName: `a_${dataType}`, dataType })),
     { fullRead: true },
   );
   const fields = Object.fromEntries(
     ['id', ...TYPES.map((type) => `a_${type}`)].map((name) => [name, name === 'id' ? 'code' : name]),
   );
-  await stack.deploy({
-    ...shipped('sql'),
+  const files = {
     'api/connector.ts': `import { createConnector } from 'syncline';
       export default createConnector({
         describe: () => [${JSON.stringify(schema)}],
@@ -95,56 +93,51 @@ beforeAll(async () => {
       });`,
     'pipelines/items.ts': `import { createPipeline } from 'syncline';
       export default createPipeline({ source: { integration: 'api' }, destination: { integration: 'sql' }, autoStart: false,
-        entities: [{ from: 'Item', to: 'items', fields: ${JSON.stringify(fields)} }] });`,
-  });
-});
-afterAll(() => Promise.all([stack?.stop(), api?.stop()]));
+        entities: [{ from: 'Sample', to: 'items', fields: ${JSON.stringify(fields)} }] });`,
+  };
+  return { files, stop: api.stop };
+}
 
-describe.each(['sqlite', 'postgres'])('into %s', (dialect) => {
-  const createDatabase = useDatabases(dialect);
-
-  test('each value arrives unchanged, or is set aside with a reason', async () => {
-    const { url, exec, all } = await createDatabase();
-    await exec(`create table items (id ${dialect === 'sqlite' ? 'integer' : 'serial'} primary key, code text, a_string text,
+export async function checkValues(stack: Stack, dialect: string, { url, exec, all }: TestDatabase) {
+  await exec(`create table items (id ${dialect === 'sqlite' ? 'integer' : 'serial'} primary key, code text, a_string text,
       a_integer bigint, a_decimal numeric, a_double double precision, a_boolean boolean, a_datetime timestamptz, a_object json)`);
-    await stack.connect('api', dialect);
-    await stack.connect('sql', dialect, { provider: 'sql', credentials: { type: 'API_KEY', apiKey: url } });
-    const pipeline = await pipelineApi(stack, 'items', dialect);
-    await pipeline.cycle();
-    const { dead_letters } = await stack.call('GET', `${pipeline.path}/dead-letters?limit=200`);
-    const cli = async (...args: string[]) =>
-      (await stack.cli([args[0], 'Item', dialect, '-i', 'api', ...args.slice(1)])).stdout;
-    await cli('mirror', '--to', url, '--table', 'mirrored');
+  await stack.connect('api', dialect);
+  await stack.connect('sql', dialect, { provider: 'sql', credentials: { type: 'API_KEY', apiKey: url } });
+  const pipeline = await pipelineApi(stack, 'items', dialect);
+  await pipeline.cycle();
+  const { dead_letters } = await stack.call('GET', `${pipeline.path}/dead-letters?limit=200`);
+  const cli = async (...args: string[]) =>
+    (await stack.cli([args[0], 'Sample', dialect, '-i', 'api', ...args.slice(1)])).stdout;
+  await cli('mirror', '--to', url, '--table', 'mirrored');
 
-    const columns =
-      'a_string, cast(a_integer as text) as a_integer, a_decimal, a_double, a_boolean, a_datetime, a_object';
-    const byId = (rows: any[]) => new Map(rows.map((row) => [row.id, row]));
-    const piped = byId(await all(`select code as id, ${columns} from items`));
-    const mirrored = byId(await all(`select id, _syncline_unfit, ${columns} from mirrored`));
-    const lines = byId(
-      (await cli('records', '--format', 'jsonl'))
-        .trim()
-        .split('\n')
-        .map((line) => JSON.parse(line)),
-    );
-    const table = byId(parse(await cli('records', '--format', 'csv'), { columns: true }));
+  const columns =
+    'a_string, cast(a_integer as text) as a_integer, a_decimal, a_double, a_boolean, a_datetime, a_object';
+  const byId = (rows: any[]) => new Map(rows.map((row) => [row.id, row]));
+  const piped = byId(await all(`select code as id, ${columns} from items`));
+  const mirrored = byId(await all(`select id, _syncline_unfit, ${columns} from mirrored`));
+  const lines = byId(
+    (await cli('records', '--format', 'jsonl'))
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+  );
+  const table = byId(parse(await cli('records', '--format', 'csv'), { columns: true }));
 
-    for (const { id, type, field, json, means } of CASES) {
-      const stored = lines.get(id)[field];
-      const isSetAside = dead_letters.some((letter) => letter.record_id === id && letter.reason.length > 0);
-      if (!isSetAside) expect(['pipeline', json, read(type, piped.get(id)[field])]).toEqual(['pipeline', json, means]);
-      const unfit = JSON.parse(mirrored.get(id)._syncline_unfit);
-      if (unfit) expect(unfit).toEqual({ [field]: stored });
-      else expect(['mirror', json, read(type, mirrored.get(id)[field])]).toEqual(['mirror', json, means]);
-      if (/^-?\d/.test(json)) expect(trimZeros(stored)).toBe(trimZeros(json));
-      else expect(stored).toEqual(JSON.parse(json));
-      const { [field]: cell, _extra } = table.get(id);
-      const text = typeof stored === 'string' ? stored : stored === null ? '' : JSON.stringify(stored);
-      if (_extra) expect(JSON.parse(_extra)).toEqual({ [field]: stored });
-      else expect(type === 'string' ? [text, `'${text}`] : [text]).toContain(cell);
-    }
-    // Only what a column really cannot hold is set aside.
-    const types = new Set(dead_letters.map(({ record_id }) => CASES.find(({ id }) => id === record_id).type));
-    expect([...types].sort()).toEqual(dialect === 'sqlite' ? ['decimal', 'integer', 'string'] : ['integer', 'string']);
-  });
-});
+  for (const { id, type, field, json, means } of CASES) {
+    const stored = lines.get(id)[field];
+    const isSetAside = dead_letters.some((letter) => letter.record_id === id && letter.reason.length > 0);
+    if (!isSetAside) expect(['pipeline', json, read(type, piped.get(id)[field])]).toEqual(['pipeline', json, means]);
+    const unfit = JSON.parse(mirrored.get(id)._syncline_unfit);
+    if (unfit) expect(unfit).toEqual({ [field]: stored });
+    else expect(['mirror', json, read(type, mirrored.get(id)[field])]).toEqual(['mirror', json, means]);
+    if (/^-?\d/.test(json)) expect(trimZeros(stored)).toBe(trimZeros(json));
+    else expect(stored).toEqual(JSON.parse(json));
+    const { [field]: cell, _extra } = table.get(id);
+    const text = typeof stored === 'string' ? stored : stored === null ? '' : JSON.stringify(stored);
+    if (_extra) expect(JSON.parse(_extra)).toEqual({ [field]: stored });
+    else expect(type === 'string' ? [text, `'${text}`] : [text]).toContain(cell);
+  }
+  // Only what a column really cannot hold is set aside.
+  const types = new Set(dead_letters.map(({ record_id }) => CASES.find(({ id }) => id === record_id).type));
+  expect([...types].sort()).toEqual(dialect === 'sqlite' ? ['decimal', 'integer', 'string'] : ['integer', 'string']);
+}
