@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Outcome } from '../model/writes';
 import type { Connection } from '../store/accounts/account-types';
-import type { Run } from '../store/runs/run-types';
+import { endAsCancelled, type Run } from '../store/runs/run-types';
 import { labelFunction, buildWorkflowId } from './ids';
 import type { Lookup } from './lookup';
 import type { Parts } from './parts';
@@ -48,10 +48,8 @@ export class Actions {
       await this.runs.startQueued(run, connection);
     } catch (error) {
       // The upkeep would start the run later. A caller without a key cannot repeat safely, so it must not.
-      if (idempotencyKey === undefined) {
-        const failure = { kind: 'cancelled', message: 'Temporal did not take the action.' } as const;
-        await store.runs.finishRun(run.id, { status: 'cancelled', failure });
-      }
+      if (idempotencyKey === undefined)
+        await store.runs.finishRun(run.id, endAsCancelled('Temporal did not take the action.'));
       throw error;
     }
     return run;

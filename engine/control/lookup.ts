@@ -5,6 +5,7 @@ import type { FunctionKind } from '../model/manifest';
 import type { Store } from '../store';
 import type { Connection, DeployedFunction, Environment, Integration, Sync } from '../store/accounts/account-types';
 import { formatSyncName } from './ids';
+import { pickEnvironment } from '../model/environments';
 
 export interface IntegrationName {
   environment: Environment | string;
@@ -34,15 +35,7 @@ export class Lookup {
   constructor(private readonly store: Store) {}
 
   async environment(given: Environment | string): Promise<Environment> {
-    if (typeof given !== 'string') return given;
-    const all = await this.store.environments.listEnvironments();
-    const found = all.find(({ name }) => name === given);
-    if (found) return found;
-    const existing = listExisting(
-      'environments',
-      all.map(({ name }) => name),
-    );
-    throw new SynclineError('unknown_environment', `There is no environment "${given}"; ${existing}.`, 'not_found');
+    return typeof given === 'string' ? pickEnvironment(await this.store.environments.listEnvironments(), given) : given;
   }
 
   async integration(name: IntegrationName): Promise<Integration> {

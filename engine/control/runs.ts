@@ -5,12 +5,21 @@ import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { mapConcurrently } from '../support/concurrency';
 import { SynclineError } from '../model/errors';
 import type { Connection, DeployedFunction } from '../store/accounts/account-types';
-import type { RunEnd } from '../store/runs/run-end';
-import { type NewRun, type Run, type RunKind, DELETION_MESSAGES } from '../store/runs/run-types';
+import {
+  DELETION_MESSAGES,
+  endAsCancelled,
+  describeReplacement,
+  type NewRun,
+  type Run,
+  type RunKind,
+  type RunEnd,
+} from '../store/runs/run-types';
 import type { FunctionRunInput } from '../model/steps/workflow-inputs';
 import { labelFunction, buildWorkflowId } from './ids';
 import { TEMPORAL_CONCURRENCY, type Parts } from './parts';
 import { unlessGone } from './temporal';
+import { unknownRun } from '../store/runs/run-rows';
+import { readHolderRunId } from '../store/runs/partition-rows';
 
 const MAX_DELETED_RUNS = 200;
 /** The workflow's end wakes a waiter at once. This is for when Temporal cannot tell it. */
@@ -32,7 +41,7 @@ export class Runs {
 
   async get(runId: string): Promise<Run> {
     const run = await this.parts.store.runs.getRun(runId);
-    if (!run) throw new SynclineError('unknown_run', `There is no run ${runId}.`, 'not_found');
+    if (!run) throw unknownRun(runId);
     return run;
   }
 
@@ -147,15 +156,14 @@ export class Runs {
       live.delete(run.id);
       await store.runs.interruptRun(run.id, loss);
     });
-    // A partition's journal is named after its run.
-    for (const name of journals) if (!live.has(name.split(':')[0])) await store.journal.drop(name);
+    for (const name of journals) if (!live.has(readHolderRunId(name))) await store.journal.drop(name);
   }
 
   /** Drops the journals of a connection's runs, which have ended. */
   async dropJournals(connectionRef: number): Promise<void> {
     const { store } = this.parts;
     for (const name of await store.journal.listRunIds()) {
-      const run = await store.runs.getRun(name.split(':')[0]);
+      const run = await store.runs.getRun(readHolderRunId(name));
       if (!run || run.connectionRef === connectionRef) await store.journal.drop(name);
     }
   }
@@ -170,20 +178,17 @@ export class Runs {
       await this.startQueued(run, await store.connections.getConnection(run.connectionRef));
       return undefined;
     }
-    if (!latest) return lost('was lost by Temporal');
+    if (!latest) return endAsLost('was lost by Temporal');
     // The runs of a sync share a workflow id.
     const isOwn =
       run.kind !== 'sync' || latest.runId === run.workflowRunId || (await temporal.readStart(latest)).runId === run.id;
-    if (!isOwn) {
-      const message = "A newer run of the sync took this run's place.";
-      return { status: 'cancelled', failure: { kind: 'cancelled', message } };
-    }
+    if (!isOwn) return endAsCancelled(describeReplacement({ reset: false }));
     if (latest.status.name === 'RUNNING') return undefined;
-    return lost(latest.status.name === 'TERMINATED' ? 'was terminated' : 'ended');
+    return endAsLost(latest.status.name === 'TERMINATED' ? 'was terminated' : 'ended');
   }
 }
 
-function lost(how: string): RunEnd {
+function endAsLost(how: string): RunEnd {
   const message = `The run's workflow ${how} before the run had finished.`;
   return { status: 'failed', failure: { kind: 'workflow_lost', message } };
 }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { SynclineError } from '../model/errors';
 import type { Sync } from '../store/accounts/account-types';
-import type { Run } from '../store/runs/run-types';
+import { describeReplacement, type Run } from '../store/runs/run-types';
 import type { SyncRunInput } from '../model/steps/workflow-inputs';
 import { derivedRunId, formatSyncName, labelSync, buildWorkflowId } from './ids';
 import type { Parts } from './parts';
@@ -40,7 +40,7 @@ export function buildSyncWorkflowId(storeId: string, sync: Sync): string {
 
 async function cancelReplaced({ store }: Parts, runs: Run[]): Promise<void> {
   for (const run of runs) {
-    if (run.kind === 'sync') await store.runs.cancelRun(run.id, "A reset of the sync took this run's place.");
+    if (run.kind === 'sync') await store.runs.cancelRun(run.id, describeReplacement({ reset: true }));
   }
 }
 

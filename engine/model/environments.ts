@@ -1,5 +1,5 @@
-/** What an environment may be called. */
-import { SynclineError } from './errors';
+/** What an environment may be called, and finding one by its name. */
+import { listExisting, SynclineError } from './errors';
 
 /** Every store has these, and they cannot be removed. */
 export const BUILT_IN_ENVIRONMENTS = ['dev', 'prod'];
@@ -20,4 +20,11 @@ export function checkEnvironmentName(name: string): void {
   if (RESERVED_NAMES.includes(name)) {
     throw new SynclineError('invalid_name', `The console uses the name "${name}" for itself; choose another.`);
   }
+}
+
+export function pickEnvironment<Named extends { name: string }>(all: Named[], name: string): Named {
+  const names = all.map((each) => each.name);
+  if (names.includes(name)) return all[names.indexOf(name)];
+  const message = `There is no environment "${name}"; ${listExisting('environments', names)}.`;
+  throw new SynclineError('unknown_environment', message, 'not_found');
 }

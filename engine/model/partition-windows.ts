@@ -38,7 +38,7 @@ export function beginWindows(
   }
 }
 
-export function noteWrite(windows: PartitionWindows, scans: Record<string, number>, write: Write): void {
+export function noteInPartitionWindows(windows: PartitionWindows, scans: Record<string, number>, write: Write): void {
   for (const [model, { open }] of Object.entries(windows)) {
     if (!open || ('model' in write && (write.model ?? model) !== model)) continue;
     if (write.kind === 'window-start') Object.assign(open, { explicit: true, reopen: open.ended });

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import type { SendOptions } from '../providers/sender';
 import type { Store } from '../store';
-import { WATCH_MS, type Watcher } from '../store/runs/slow-requests';
+import { WATCH_MS, type RequestWatcher } from '../store/runs/slow-requests';
 import type { Secrets } from '../support/secrets';
 
 const MAX_NOTED_REQUESTS = 20;
 
 /** Tells the store of a run's requests for as long as they hang. One that is answered in time costs no write. */
-export function watchRequests(store: Store, run: Omit<Watcher, 'id'>, secrets: Secrets): SendOptions['onSend'] {
+export function watchRequests(store: Store, run: Omit<RequestWatcher, 'id'>, secrets: Secrets): SendOptions['onSend'] {
   const watcher = { ...run, id: randomUUID() };
   const unanswered = new Set<{ method: string; formatUrl(): string; sentAt: number }>();
   let timer: NodeJS.Timeout | undefined;

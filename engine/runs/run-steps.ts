@@ -3,8 +3,14 @@ import type { SynclineClient } from '../control/client';
 import { readMessage, SynclineError, isOutage } from '../model/errors';
 import { isObserved, publish } from '../model/events';
 import type { Settings } from '../model/settings';
-import type { RunEnd } from '../store/runs/run-end';
-import type { BeginRun, Run } from '../store/runs/run-types';
+import {
+  endAsCancelled,
+  endWithOutcome,
+  describeReplacement,
+  type BeginRun,
+  type Run,
+  type RunEnd,
+} from '../store/runs/run-types';
 import type { SyncRunInput } from '../model/steps/workflow-inputs';
 import { listEntityModels } from './entity-runs';
 import { createFetchPages, type FetchParts } from './fetch-pages';
@@ -27,8 +33,6 @@ const ENGINE_FAULT: RunEnd = {
     message: "A step of the run failed again and again. The worker's log and the workflow's history say why.",
   },
 };
-
-const cancelled = (message: string): RunEnd => ({ status: 'cancelled', failure: { kind: 'cancelled', message } });
 
 export function createRunSteps(
   parts: FetchParts & { settings: Settings; client: SynclineClient; onDue?(): void },
@@ -74,15 +78,13 @@ export function createRunSteps(
     if (current?.runId !== own.workflowRunId || current.status.name !== 'RUNNING') {
       throw new SynclineError('run_replaced', `The workflow of run ${runId} ended before the run began.`, 'conflict');
     }
-    if (latest.finishedAt === undefined) {
-      const message = `${reset ? 'A reset' : 'A newer run'} of the sync took this run's place.`;
-      await store.runs.interruptRun(latest.id, cancelled(message));
-    }
+    if (latest.finishedAt === undefined)
+      await store.runs.interruptRun(latest.id, endAsCancelled(describeReplacement({ reset })));
     return latest.id;
   }
 
   async function describeInterruption(run: Run, interruption: Interruption): Promise<RunEnd> {
-    if (interruption === 'cancelled') return cancelled('The run was cancelled.');
+    if (interruption === 'cancelled') return endAsCancelled('The run was cancelled.');
     if (interruption === 'engine_fault') return ENGINE_FAULT;
     const [ms, source] = await findTimeLimit(run);
     const message = `The function did not return within its time limit of ${ms / 1000} s (${source}).`;
@@ -104,11 +106,7 @@ export function createRunSteps(
   async function recordOutcome({ id, status }: Run): Promise<Run | undefined> {
     if (status === 'queued') return store.runs.finishRun(id, ENGINE_FAULT);
     const outcome = await store.runs.getOutcome(id);
-    if (!outcome) return undefined;
-    return store.runs.finishRun(
-      id,
-      outcome.ok ? { status: 'succeeded' } : { status: 'failed', failure: outcome.failure },
-    );
+    return outcome && store.runs.finishRun(id, endWithOutcome(outcome));
   }
 
   async function publishFinish({ id: runId, connectionRef, kind, name, status, counts, ...run }: Run): Promise<void> {

@@ -45,7 +45,7 @@ import * as tokens from './accounts/tokens';
 import * as webhooks from './webhooks/webhooks';
 import type { Db, Lane } from './db/db';
 
-export type Operation = (db: Db, ...args: never[]) => unknown;
+type Operation = (db: Db, ...args: never[]) => unknown;
 
 const LANES = { reads: 'reader', writes: 'writer', journals: 'journal' } as const satisfies Record<string, Lane>;
 

@@ -1,6 +1,7 @@
 /** Who did what. An event holds names only: never a secret, a payload or an end user's details. */
 import { randomUUID } from 'node:crypto';
 import type { Db } from '../db/db';
+import { pickGiven } from '../db/rows';
 
 const TRIM_ROWS = 5000;
 
@@ -91,10 +92,8 @@ export async function noteError(db: Db, id: string, error: string): Promise<void
 export async function list(db: Db, environmentRef: number, filter: AuditFilter): Promise<AuditEvent[]> {
   const { action, key, integration, connectionId, since, until, beforeRef, limit } = filter;
   const query = db.knex('audit_events').whereRaw('coalesce(environment_ref, ?) = ?', [environmentRef, environmentRef]);
-  if (action !== undefined) query.where({ action });
+  query.where(pickGiven({ action, integration_key: integration, connection_id: connectionId }));
   if (key !== undefined) query.whereRaw('? in (key_name, key_id)', [key]);
-  if (integration !== undefined) query.where({ integration_key: integration });
-  if (connectionId !== undefined) query.where({ connection_id: connectionId });
   if (since !== undefined) query.where('at', '>=', since);
   if (until !== undefined) query.where('at', '<', until);
   if (beforeRef !== undefined) query.where('id', '<', beforeRef);

@@ -5,6 +5,7 @@ import { hashSecret } from '../db/cipher';
 import type { Db } from '../db/db';
 import { record } from './audit';
 import { findByHash, type ApiKey } from './keys';
+import { deleteExpired } from '../db/rows';
 
 export interface Token {
   token: string;
@@ -31,7 +32,7 @@ async function insert(db: Db, kind: Kind, keyHash: string): Promise<Token | unde
   const { environment } = key;
   const token = randomBytes(32).toString('base64url');
   const expiresAt = Math.min(Date.now() + LIFETIME_MS[kind], key.expiresAt ?? Infinity);
-  await db.knex('console_tokens').where('expires_at', '<=', Date.now()).delete();
+  await deleteExpired(db, 'console_tokens');
   await db.knex('console_tokens').insert({
     token_hash: hashSecret(token),
     kind,

@@ -3,6 +3,7 @@ import type { JsonObject } from '../../model/writes';
 import { hashSecret } from '../db/cipher';
 import type { EndUser } from './account-types';
 import type { Db } from '../db/db';
+import { deleteExpired } from '../db/rows';
 
 export interface IntegrationDefaults {
   user_scopes?: string;
@@ -57,7 +58,7 @@ export const OUTCOME_LIFETIME_MS = 3_600_000;
 
 async function insert(db: Db, table: string, row: object): Promise<void> {
   await db.transact(async (db) => {
-    await db.knex(table).where('expires_at', '<=', Date.now()).delete();
+    await deleteExpired(db, table);
     await db.knex(table).insert(row);
   });
 }
@@ -118,7 +119,7 @@ export async function findOutcome(db: Db, state: string): Promise<Outcome | null
 /** For whichever server holds the socket. A socket gets one message, so a second is dropped. */
 export async function leaveMessage(db: Db, socketHash: string, message: JsonObject, expiresAt: number): Promise<void> {
   await db.transact(async (db) => {
-    await db.knex('socket_messages').where('expires_at', '<=', Date.now()).delete();
+    await deleteExpired(db, 'socket_messages');
     await db
       .knex('socket_messages')
       .insert({ socket_hash: socketHash, expires_at: expiresAt, message_sealed: db.cipher.sealJson(message) })

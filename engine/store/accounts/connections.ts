@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Knex } from 'knex';
-import { SynclineError } from '../../model/errors';
 import type { JsonObject } from '../../model/writes';
 import { attachPipelines } from '../pipelines/attach-pipelines';
 import {
@@ -11,8 +10,10 @@ import {
   scheduleChange,
   syncStart,
   withChanges,
+  deletedConnection,
+  deletedIntegration,
 } from '../db/rows';
-import { splitChunks, searchConnections } from '../db/sql';
+import { splitChunks, searchConnections, queryConnections } from '../db/sql';
 import type { AuthError, Connection, ConnectionFields, ConnectionFilter, ConnectionState } from './account-types';
 import type { Db } from '../db/db';
 import { findEnvironment } from './environments';
@@ -21,9 +22,6 @@ import { announceAuth } from '../webhooks/outbox';
 
 type Profile = Pick<ConnectionFields, 'tags' | 'endUser' | 'webhookUrlOverride'>;
 type Owners = Pick<Connection, 'integration' | 'environment'>;
-
-const deleted = (): SynclineError =>
-  new SynclineError('unknown_connection', 'The connection has been deleted.', 'not_found');
 
 async function select(db: Db, query: Knex.QueryBuilder): Promise<Connection[]> {
   const owners = new Map<number, Owners>();
@@ -54,11 +52,9 @@ async function select(db: Db, query: Knex.QueryBuilder): Promise<Connection[]> {
   return connections;
 }
 
-function matching(db: Db, environmentRef: number, filter: ConnectionFilter): Knex.QueryBuilder {
-  const query = db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
-    .where({ 'i.environment_ref': environmentRef, 'i.slot': '', 'c.slot': '' });
+/** A `slot` is empty on the one row that a name finds. A candidate or a deleted row has a random one, which frees the name. */
+function queryMatching(db: Db, environmentRef: number, filter: ConnectionFilter): Knex.QueryBuilder {
+  const query = queryConnections(db).where({ 'i.environment_ref': environmentRef, 'i.slot': '', 'c.slot': '' });
   if (filter.integrationKeys) query.whereIn('i.unique_key', filter.integrationKeys);
   if (filter.connectionId !== undefined) query.where('c.connection_id', filter.connectionId);
   if (filter.endUserId !== undefined) query.where('c.end_user_id', filter.endUserId);
@@ -77,8 +73,13 @@ function matching(db: Db, environmentRef: number, filter: ConnectionFilter): Kne
 /** In any state. Throws `unknown_connection` once it has been purged. */
 export async function getConnection(db: Db, connectionRef: number): Promise<Connection> {
   const [connection] = await select(db, db.knex('connections as c').where({ id: connectionRef }));
-  if (!connection) throw deleted();
+  if (!connection) throw deletedConnection();
   return connection;
+}
+
+/** False for a candidate, and from the moment of its deletion. */
+export async function isLive(db: Db, connectionRef: number): Promise<boolean> {
+  return Boolean(await db.knex('connections').where({ id: connectionRef, slot: '' }).first('id'));
 }
 
 export async function findConnection(
@@ -87,7 +88,7 @@ export async function findConnection(
   integrationKey: string,
   connectionId: string,
 ): Promise<Connection | undefined> {
-  return (await select(db, matching(db, environmentRef, { integrationKeys: [integrationKey], connectionId })))[0];
+  return (await select(db, queryMatching(db, environmentRef, { integrationKeys: [integrationKey], connectionId })))[0];
 }
 
 /** Newest first. */
@@ -97,12 +98,12 @@ export async function listConnections(
   filter: ConnectionFilter,
   page: { limit: number; offset?: number },
 ): Promise<Connection[]> {
-  const query = matching(db, environmentRef, filter).orderBy('c.id', 'desc');
+  const query = queryMatching(db, environmentRef, filter).orderBy('c.id', 'desc');
   return select(db, query.limit(page.limit).offset(page.offset ?? 0));
 }
 
 export async function countConnections(db: Db, environmentRef: number, filter: ConnectionFilter): Promise<number> {
-  const [{ count }] = await matching(db, environmentRef, filter).count({ count: '*' });
+  const [{ count }] = await queryMatching(db, environmentRef, filter).count({ count: '*' });
   return Number(count);
 }
 
@@ -118,9 +119,7 @@ export async function listNames(
   db: Db,
   connectionRefs: number[],
 ): Promise<{ ref: number; connectionId: string; integrationKey: string; environmentRef: number }[]> {
-  return db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  return queryConnections(db)
     .whereIn('c.id', [...new Set(connectionRefs)])
     .whereNot('c.state', 'deleting')
     .select('c.id as ref', 'c.connection_id as connectionId')
@@ -222,7 +221,7 @@ export async function saveConnection(
     const { environmentRef } = await getIntegration(db, integrationRef);
     await lockEnvironment(db, environmentRef);
     if (!(await db.knex('integrations').where({ id: integrationRef, slot: '' }).first('id'))) {
-      throw new SynclineError('unknown_provider_config', 'The integration has been deleted.', 'not_found');
+      throw deletedIntegration();
     }
     const existing = await db
       .knex('connections')
@@ -277,7 +276,7 @@ export async function writeMetadata(
   await db.transact(async (db) => {
     for (const id of connectionRefs) {
       const row = await locked(db, db.knex('connections').where({ id }).first('metadata_sealed'));
-      if (!row) throw deleted();
+      if (!row) throw deletedConnection();
       const current = row.metadata_sealed && db.cipher.openJson<JsonObject | null>(row.metadata_sealed);
       const hidden = unseen !== undefined && current && Object.hasOwn(current, unseen) && { [unseen]: current[unseen] };
       requireUnchanged('The metadata', { metadata: current }, { metadata: expected && { ...expected, ...hidden } });

@@ -10,6 +10,7 @@ import type { Db } from '../db/db';
 import { getManifest, listFunctions } from './functions';
 import { markFrequencyChange } from '../runs/health-marks';
 import { listIntegrations } from './integrations';
+import { queryConnections } from '../db/sql';
 
 export interface DeployOptions {
   label?: string;
@@ -78,9 +79,7 @@ async function plan(
 /** A sync that goes keeps its rows, records and checkpoint, so that a rollback loses nothing. */
 async function followInSyncs(db: Db, environmentRef: number, before?: Version, after?: Version): Promise<void> {
   const { integration, name } = (before ?? after)!;
-  const connections = db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  const connections = queryConnections(db)
     .where({ 'i.environment_ref': environmentRef, 'i.unique_key': integration })
     .select('c.id');
   const syncs = db.knex('syncs').where({ name }).whereIn('connection_ref', connections);

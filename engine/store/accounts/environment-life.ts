@@ -1,7 +1,12 @@
 /** Environments beside `dev` and `prod`. No key reaches beyond its own, so only who has the store makes or removes one. */
 import { randomUUID } from 'node:crypto';
-import { BUILT_IN_ENVIRONMENTS, checkEnvironmentName, nameKeyVariable } from '../../model/environments';
-import { SynclineError, listExisting } from '../../model/errors';
+import {
+  BUILT_IN_ENVIRONMENTS,
+  checkEnvironmentName,
+  nameKeyVariable,
+  pickEnvironment,
+} from '../../model/environments';
+import { SynclineError } from '../../model/errors';
 import { recordStoreChange } from '../access/audit';
 import type { Db } from '../db/db';
 import { lockEnvironment } from '../db/rows';
@@ -34,15 +39,7 @@ export async function retire(db: Db, name: string): Promise<void> {
     throw new SynclineError('environment_needed', `Every store has ${name}, so it cannot be removed.`, 'conflict');
   }
   await db.transact(async (db) => {
-    const all = await listEnvironments(db);
-    const ref = all.find((each) => each.name === name)?.ref;
-    if (ref === undefined) {
-      const existing = listExisting(
-        'environments',
-        all.map((each) => each.name),
-      );
-      throw new SynclineError('unknown_environment', `There is no environment "${name}"; ${existing}.`, 'not_found');
-    }
+    const { ref } = pickEnvironment(await listEnvironments(db), name);
     await lockEnvironment(db, ref);
     await db
       .knex('environments')

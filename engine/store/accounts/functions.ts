@@ -2,6 +2,7 @@ import { SynclineError } from '../../model/errors';
 import type { FunctionBundle, FunctionManifest } from '../../model/manifest';
 import type { DeployedFunction, FunctionName } from './account-types';
 import type { Db } from '../db/db';
+import { pickGiven } from '../db/rows';
 
 async function getColumn<Value>(db: Db, functionRef: number, column: string): Promise<Value> {
   const row = await db.knex('functions').where({ id: functionRef }).first(column);
@@ -32,9 +33,7 @@ export async function listFunctions(
     .where('d.environment_ref', environmentRef)
     .orderBy(['d.integration_key', 'd.kind', 'd.name'])
     .select('d.*', 'f.manifest');
-  if (filter.integration !== undefined) query.where('d.integration_key', filter.integration);
-  if (filter.kind !== undefined) query.where('d.kind', filter.kind);
-  if (filter.name !== undefined) query.where('d.name', filter.name);
+  query.where(pickGiven({ 'd.integration_key': filter.integration, 'd.kind': filter.kind, 'd.name': filter.name }));
   return (await query).map((row) => ({
     ref: row.function_ref,
     integration: row.integration_key,

@@ -1,6 +1,13 @@
 import { SynclineError } from '../../model/errors';
 import { attachPipelines } from '../pipelines/attach-pipelines';
-import { attachSyncs, lockEnvironment, requireUnchanged, scheduleChange, withChanges } from '../db/rows';
+import {
+  attachSyncs,
+  lockEnvironment,
+  requireUnchanged,
+  scheduleChange,
+  withChanges,
+  deletedIntegration,
+} from '../db/rows';
 import type { Integration, IntegrationFields } from './account-types';
 import type { Db } from '../db/db';
 import { renameIntegration } from '../changes/mirrors';
@@ -49,8 +56,7 @@ export async function findIntegration(db: Db, environmentRef: number, key: strin
 
 export async function getIntegration(db: Db, integrationRef: number): Promise<Integration> {
   const [integration] = await select(db, { id: integrationRef });
-  if (!integration)
-    throw new SynclineError('unknown_provider_config', 'The integration has been deleted.', 'not_found');
+  if (!integration) throw deletedIntegration();
   return integration;
 }
 

@@ -1,6 +1,6 @@
 import { CONNECTOR_NAME } from '../../model/entities';
 import { SynclineError } from '../../model/errors';
-import { scheduleChange, syncStart } from '../db/rows';
+import { scheduleChange, syncStart, pickGiven } from '../db/rows';
 import { splitChunks } from '../db/sql';
 import type { Sync, SyncFilter } from './account-types';
 import type { Db } from '../db/db';
@@ -32,7 +32,7 @@ export async function listSyncs(db: Db, filter: SyncFilter): Promise<Sync[]> {
     's.name': filter.name,
     's.variant': filter.variant,
   };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+  query.where(pickGiven(equal));
   if (filter.refs) query.whereIn('s.id', filter.refs);
   if (filter.live) query.whereNotNull('f.function_ref').where('c.slot', '');
   if (filter.schedulePending) query.where('s.schedule_pending', 1).whereNot('c.state', 'starting');

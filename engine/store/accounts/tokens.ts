@@ -9,6 +9,7 @@ import { locked } from '../db/rows';
 import type { Connection } from './account-types';
 import type { Db } from '../db/db';
 import { findWait, type RateLimitWait } from './rate-limits';
+import { queryConnections } from '../db/sql';
 
 export interface RefreshFailure {
   /** Failures in a row. */
@@ -41,9 +42,7 @@ export async function getAccess(db: Db, connectionRef: number): Promise<Connecti
 
 /** The working connections that were neither authorized nor refreshed since then. */
 export async function listIdle(db: Db, since: number): Promise<{ ref: number; provider: string }[]> {
-  return db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  return queryConnections(db)
     .leftJoin('token_refreshes as r', 'r.connection_ref', 'c.id')
     .where({ 'c.state': 'active', 'c.auth_error_sealed': null })
     .where('c.authorized_at', '<', since)
@@ -87,19 +86,31 @@ export async function takeLease(
   });
 }
 
-async function release(db: Db, connectionRef: number, holder: string): Promise<void> {
+interface Spending {
+  /** The credentials that the refresh used. */
+  spent: JsonObject;
+  holder: string;
+}
+
+/** Ends the holder's lease, and gives the connection if its credentials are still those that were spent. */
+async function releaseLease(
+  db: Db,
+  connectionRef: number,
+  { spent, holder }: Spending,
+): Promise<Connection | undefined> {
+  const connection = await lockUnchanged(db, connectionRef, spent);
   await db.knex('token_refreshes').where({ connection_ref: connectionRef, holder }).update({ holder: null });
+  return connection;
 }
 
 export async function finishRefresh(
   db: Db,
   connectionRef: number,
-  { spent, holder }: { spent: JsonObject; holder: string },
+  spending: Spending,
   grant: { credentials: JsonObject; config: JsonObject },
 ): Promise<void> {
   await db.transact(async (db) => {
-    const connection = await lockUnchanged(db, connectionRef, spent);
-    await release(db, connectionRef, holder);
+    const connection = await releaseLease(db, connectionRef, spending);
     if (!connection) return;
     const config = { ...connection.config, ...grant.config };
     await updateConnection(db, connectionRef, { credentials: grant.credentials, config });
@@ -112,12 +123,11 @@ export async function finishRefresh(
 export async function failRefresh(
   db: Db,
   connectionRef: number,
-  { spent, holder }: { spent: JsonObject; holder: string },
+  spending: Spending,
   failure: Omit<RefreshFailure, 'at'> & { isRevoked: boolean },
 ): Promise<void> {
   await db.transact(async (db) => {
-    const connection = await lockUnchanged(db, connectionRef, spent);
-    await release(db, connectionRef, holder);
+    const connection = await releaseLease(db, connectionRef, spending);
     if (!connection) return;
     await write(db, connectionRef, {
       failures: failure.count,

@@ -3,9 +3,9 @@ import type { Incident, Trouble, TroubledSync } from './incidents';
 import type { RunFailure } from '../../model/writes';
 import type { Db } from '../db/db';
 import { splitChunks } from '../db/sql';
-import { lockOrCreate } from '../records/datasets';
 import { isWorthListing, judge } from '../runs/health';
 import { querySyncs, selectStandings } from '../runs/health-facts';
+import { lockOrCreate } from '../db/rows';
 
 /** It holds no id or text of a customer's, so a deleted connection leaves nothing here. */
 export interface AlertState {

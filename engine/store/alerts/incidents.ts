@@ -58,7 +58,8 @@ export function trackIncidents(earlier: Incident[], troubled: TroubledSync[], no
   for (const sync of troubled) {
     for (const trouble of TROUBLES.filter((each) => sync.troubles.includes(each))) {
       const isExplained = trouble === 'failing' && known.has(`credentials ${sync.ref}`);
-      if (isExplained || known.size === known.add(`${trouble} ${sync.ref}`).size) continue;
+      if (isExplained || known.has(`${trouble} ${sync.ref}`)) continue;
+      known.add(`${trouble} ${sync.ref}`);
       const integration = trouble === 'late' ? undefined : sync.integration;
       const cause = trouble === 'failing' ? sync.cause : undefined;
       const isAlike = (each: Incident): boolean =>

@@ -8,7 +8,7 @@ import {
 } from '../../model/steps/watch-steps';
 import type { RunFailure } from '../../model/writes';
 import type { Db } from '../db/db';
-import { locked } from '../db/rows';
+import { locked, pickGiven } from '../db/rows';
 
 export interface NewBackfill {
   integrationRef: number;
@@ -71,8 +71,7 @@ export async function listBackfills(db: Db, filter: BackfillFilter): Promise<Bac
     .join('environments as e', 'e.id', 'i.environment_ref')
     .select('b.*', 'i.unique_key', 'e.name as environment')
     .orderBy('b.id', 'desc');
-  const equal = { 'b.id': filter.ref, 'e.id': filter.environmentRef, 'i.id': filter.integrationRef };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+  query.where(pickGiven({ 'b.id': filter.ref, 'e.id': filter.environmentRef, 'i.id': filter.integrationRef }));
   if (filter.due) query.whereNull('b.finished_at').where('b.wake_at', '<=', Date.now());
   if (filter.beforeRef !== undefined) query.where('b.id', '<', filter.beforeRef);
   if (filter.limit !== undefined) query.limit(filter.limit);

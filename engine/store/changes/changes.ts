@@ -3,7 +3,7 @@ import type { Knex } from 'knex';
 import type { ChangeScope, Owner } from '../../model/changes';
 import type { Db } from '../db/db';
 import { DELETED, type FeedRow } from '../db/record-columns';
-import { MAX_PAGE_BYTES, after } from '../records/feed';
+import { MAX_PAGE_BYTES, queryAfter } from '../records/feed';
 import { encodeId, encodeRecords } from '../records/feed-json';
 import { formatCursor, parseCursor, readHead, type Head, type Point } from './cursors';
 
@@ -130,7 +130,7 @@ async function addWhole(db: Db, page: Page, spans: Span[]): Promise<void> {
 async function addPart(db: Db, page: Page, span: Span): Promise<boolean> {
   for (let room; (room = page.room(span.largest_bytes)) > 0;) {
     const start = Math.max(span.after_position, span.place === page.point.place ? page.point.position : 0);
-    const next = after(db, span.dataset_ref!, start).where('r.position', '<=', span.until_position);
+    const next = queryAfter(db, span.dataset_ref!, start).where('r.position', '<=', span.until_position);
     const rows = await db.sql.selectFeedRows(db, next.limit(room + 1));
     page.add(span, rows.slice(0, room), rows.length <= room);
     if (rows.length <= room) return true;

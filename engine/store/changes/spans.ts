@@ -7,17 +7,14 @@ import type { Knex } from 'knex';
 import type { Origin } from '../../model/changes';
 import type { Db } from '../db/db';
 import { locked } from '../db/rows';
-import { inSteps } from '../db/sql';
+import { inSteps, queryWithOwners } from '../db/sql';
 import type { DatasetRow } from '../records/datasets';
 
 const SPANS_PER_STEP = 2000;
 
 /** Datasets as `d`, with their connection `c` and integration `i`. */
 export function queryDatasets(db: Db): Knex.QueryBuilder {
-  return db
-    .knex('datasets as d')
-    .join('connections as c', 'c.id', 'd.connection_ref')
-    .join('integrations as i', 'i.id', 'c.integration_ref');
+  return queryWithOwners(db, 'datasets', 'd');
 }
 
 /** Those that readers have not been told to clear. A further span of any other would leave its records with them for good. */

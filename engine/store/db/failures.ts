@@ -9,6 +9,7 @@ const LOST_CODES = /^(ECONN\w+|EPIPE|ETIMEDOUT|E\w+UNREACH|EAI_AGAIN|ENOTFOUND|0
 /** The driver gives these no code. */
 const LOST_MESSAGES = /Connection terminated|not queryable|timeout expired|Timeout acquiring a connection/;
 
+const STATEMENT_TIMEOUT_CODE = '57014';
 const REFUSED_MESSAGES = /does not support SSL|^SASL:|no such file or directory/;
 
 export function isConnectionLost(error: unknown): boolean {
@@ -55,7 +56,7 @@ export function explainFailure(error: unknown, settings: StoreSettings, file?: s
     const message = `${place} cannot be written (${cause}); check that its disk has free space.`;
     return new SynclineError('store_full', message, 'unavailable');
   }
-  if (isConnectionLost(error) || isConflict(error) || code === '57014') {
+  if (isConnectionLost(error) || isConflict(error) || code === STATEMENT_TIMEOUT_CODE) {
     return new SynclineError(
       'store_unavailable',
       `${place} is not answering (${cause}); check that it is up.`,

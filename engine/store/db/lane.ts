@@ -11,7 +11,7 @@ export interface LaneOptions {
   lane: Lane;
 }
 
-export interface Outcome {
+export interface CallResult {
   result: unknown;
   /** The audit entry was stored. */
   committed: boolean;
@@ -20,7 +20,7 @@ export interface Outcome {
 /** Runs operations, here or on a thread. */
 export interface Executor {
   /** With an `entry`, the operation's first transaction writes that too. */
-  call(namespace: string, name: string, args: unknown[], entry?: AuditEntry): Promise<Outcome>;
+  call(namespace: string, name: string, args: unknown[], entry?: AuditEntry): Promise<CallResult>;
   close(): Promise<void>;
 }
 

@@ -4,6 +4,8 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import type { Db } from './db';
 
+/** For rows that have many columns, or large values. */
+export const WIDE_ROWS_PER_STATEMENT = 100;
 /** Well inside the 2,700 bytes of an index entry on Postgres. */
 const MAX_PLAIN_KEY_LENGTH = 255;
 /** Postgres refuses NUL, UTF-8 has no lone surrogates, and U+0001 begins a hashed key. */
@@ -25,9 +27,38 @@ export function searchConnections(db: Db, query: Knex.QueryBuilder, text: string
   query.whereRaw(`${db.sql.position}(c.search_text, ?) > 0`, [text.trim().toLowerCase()]);
 }
 
+/** The connections as `c`, each with its integration as `i`. */
+export function queryConnections(db: Db): Knex.QueryBuilder {
+  return db.knex('connections as c').join('integrations as i', 'i.id', 'c.integration_ref');
+}
+
+/** The rows of a table that has `connection_ref`, each with its connection as `c` and its integration as `i`. */
+export function queryWithOwners(db: Db, table: string, alias: string): Knex.QueryBuilder {
+  return db
+    .knex(`${table} as ${alias}`)
+    .join('connections as c', 'c.id', `${alias}.connection_ref`)
+    .join('integrations as i', 'i.id', 'c.integration_ref');
+}
+
 /** Slices of a list that one statement can hold. */
 export function* splitChunks<T>(items: T[], size = 500): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);
+}
+
+/** Runs a query for a list of any length. */
+export async function selectIn<Row>(
+  query: Knex.QueryBuilder,
+  column: string,
+  values: (string | number)[],
+): Promise<Row[]> {
+  const rows: Row[] = [];
+  for (const chunk of splitChunks([...new Set(values)])) rows.push(...(await query.clone().whereIn(column, chunk)));
+  return rows;
+}
+
+export async function upsert(db: Db, table: string, key: string[], rows: object[]): Promise<void> {
+  for (const chunk of splitChunks(rows, WIDE_ROWS_PER_STATEMENT))
+    await db.knex(table).insert(chunk).onConflict(key).merge();
 }
 
 /** Repeats a short transaction until it answers that nothing is left. Other operations get their turn in between. */

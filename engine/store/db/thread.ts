@@ -3,13 +3,13 @@ import { readMessage, SynclineError, type ErrorKind } from '../../model/errors';
 import { distPath } from '../../support/paths';
 import { freeSpentBuffers } from '../../support/heap';
 import type { AuditEntry } from '../access/audit';
-import type { Executor, LaneOptions, Outcome } from './lane';
+import type { Executor, LaneOptions, CallResult } from './lane';
 
 export type Request = { id: number; namespace: string; name: string; args: unknown[]; entry?: AuditEntry } | 'close';
 
 export interface Reply {
   id: number;
-  result?: Outcome;
+  result?: CallResult;
   /** With a `kind`, it was a `SynclineError`. */
   failure?: { message: string; code?: string; stack?: string; kind?: ErrorKind };
 }
@@ -23,7 +23,7 @@ function toError({ message, code, stack, kind }: NonNullable<Reply['failure']>):
 /** A lane on its own thread, since SQLite's driver and encryption both block. It keeps the process alive only while busy. */
 export function startThread(options: LaneOptions, onExit: () => void): Executor {
   const thread = new Worker(distPath('engine/store/db/thread-main.js'), { workerData: options });
-  const pending = new Map<number, { resolve(result: Outcome): void; reject(error: Error): void }>();
+  const pending = new Map<number, { resolve(result: CallResult): void; reject(error: Error): void }>();
   let nextId = 0;
   let cause = 'it exited';
 

@@ -9,10 +9,10 @@ import { findFeed } from '../records/feed';
 import { toRecord } from '../records/feed-json';
 import { FEED_COLUMNS, type FeedRow } from '../db/record-columns';
 import { amendReport, endHold, selectHolds, type HoldFilter } from './holds';
-import { RecordChanges, signAsRun, type Author } from '../records/record-changes';
+import { RecordChanges, signAsRun, signAsApproval, type Author } from '../records/record-changes';
 import { fromKeys } from '../records/record-rows';
 import type { Hold } from '../records/record-types';
-import { readCounts, lockRun, noCounts, readReport, updateRun } from '../runs/run-rows';
+import { readCounts, lockRun, noCounts, readReport, updateRun, writeReport } from '../runs/run-rows';
 import { selectRaw, splitChunks } from '../db/sql';
 import { NO_INTENT, querySoleSightings, type TrackerRow } from './windows';
 import { dropSightings } from '../records/sightings';
@@ -21,8 +21,6 @@ import { judgeRun, pardon, type SweepOptions } from './partition-sweep';
 
 const SIGHTINGS_PER_STEP = 2000;
 const DEFAULT_SAMPLE_SIZE = 10;
-/** An approval belongs to no run. */
-const NO_RUN = 0;
 
 /** `deleted` and `held` are the run's totals so far, so a repeated call reports the same. */
 export interface SweepProgress {
@@ -78,13 +76,13 @@ export async function sweep(db: Db, runId: string, options: SweepOptions): Promi
     if (partitions && !partitions.judged) {
       await judgeRun(db, run, options);
       const report = { ...readReport(db, run), partitions: { ...partitions, judged: true }, sweepBegun: true };
-      await updateRun(db, run, { report_sealed: db.cipher.sealJson(report) });
+      await writeReport(db, run, report);
     }
     let tracker = await nextTracker();
     if (tracker) {
       const report = readReport(db, run);
       if (!report.sweepBegun) {
-        await updateRun(db, run, { report_sealed: db.cipher.sealJson({ ...report, sweepBegun: true }) });
+        await writeReport(db, run, { ...report, sweepBegun: true });
       }
       const dataset = (await lockDatasetByRef(db, tracker.dataset_ref))!;
       if (tracker.sweep_before === null) await judgeWindow(db, run, { dataset, tracker }, options);
@@ -153,7 +151,7 @@ export async function approve(db: Db, holdId: number): Promise<{ hold: Hold; del
       const tracker = dataset && (await findHeld(db, holdId));
       if (!tracker) return { deleted: 0 };
       const counts = noCounts();
-      const author: Author = { origin: { cause: 'approval', run }, runRef: NO_RUN, counts };
+      const author = signAsApproval(run, counts);
       const next = await sweepStep(db, { dataset, tracker, author }, tracker.held_before, after);
       await amendReport(db, hold, (held) => (held.deleted = (held.deleted ?? 0) + counts.deleted));
       await db

@@ -2,7 +2,7 @@ import { lockDatasetByRef } from '../records/datasets';
 import type { Db } from '../db/db';
 import { DELETED } from '../db/record-columns';
 import { endHold } from './holds';
-import { querySoleSightings, type TrackerRow } from './windows';
+import { querySoleSightings, listSiblings, type TrackerRow } from './windows';
 import { removeEntries } from '../records/quarantine';
 
 /**
@@ -19,11 +19,7 @@ export async function eraseSyncRecords(db: Db, syncRef: number): Promise<void> {
     const dataset = await lockDatasetByRef(db, tracker.dataset_ref);
     if (!dataset) continue;
     const records = db.knex('records').where({ dataset_ref: dataset.id });
-    const shared = await db
-      .knex('trackers')
-      .where({ dataset_ref: dataset.id })
-      .whereNot({ id: tracker.id })
-      .first('id');
+    const shared = (await listSiblings(db, tracker)).length > 0;
     const emptied = { payload_sealed: null, hash: '', pruned_at: Date.now() };
     if (shared) records.whereIn('key', (await querySoleSightings(db, tracker))().select('c.record_key'));
     else await records.clone().where({ action: DELETED }).whereNotNull('payload_sealed').update(emptied);

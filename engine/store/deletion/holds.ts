@@ -1,8 +1,9 @@
 import type { Db } from '../db/db';
 import type { Hold } from '../records/record-types';
-import { lockRun, readReport, updateRun } from '../runs/run-rows';
+import { lockRun, readReport, writeReport } from '../runs/run-rows';
 import type { HeldSweep } from '../runs/run-types';
 import { querySoleSightings, type TrackerRow } from './windows';
+import { pickGiven } from '../db/rows';
 
 export interface HoldFilter {
   id?: number;
@@ -19,8 +20,7 @@ export async function selectHolds(db: Db, filter: HoldFilter): Promise<Hold[]> {
     .join('trackers as t', 't.id', 'h.tracker_ref')
     .join('datasets as d', 'd.id', 't.dataset_ref');
   if (filter.id !== undefined) holds.whereRaw('h.id = cast(? as bigint)', [filter.id]);
-  if (filter.connectionRef !== undefined) holds.where('d.connection_ref', filter.connectionRef);
-  if (filter.trackerRef !== undefined) holds.where('t.id', filter.trackerRef);
+  holds.where(pickGiven({ 'd.connection_ref': filter.connectionRef, 't.id': filter.trackerRef }));
   if (filter.syncRefs) holds.whereIn('t.sync_ref', filter.syncRefs);
   if (filter.environmentRef !== undefined) {
     holds
@@ -44,9 +44,9 @@ export async function amendReport(
   const run = await lockRun(db, runId);
   const report = run && readReport(db, run);
   const held = report?.held.findLast((each) => each.model === model);
-  if (!run || !held) return;
+  if (!report || !held) return;
   amend(held);
-  await updateRun(db, run, { report_sealed: db.cipher.sealJson(report) });
+  await writeReport(db, run, report);
 }
 
 /** Ends the tracker's hold, if it has one. */

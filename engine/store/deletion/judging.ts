@@ -5,9 +5,9 @@ import type { Db } from '../db/db';
 import { countHeldByApp, type DatasetRow } from '../records/datasets';
 import { removeEntries } from '../records/quarantine';
 import { insertLines } from '../runs/log-rows';
-import { readReport, updateRun, type RunRow } from '../runs/run-rows';
+import { readReport, writeReport, type RunRow } from '../runs/run-rows';
 import { endHold } from './holds';
-import { NO_INTENT, NO_WINDOW, querySoleSightings, type TrackerRow } from './windows';
+import { NO_INTENT, NO_WINDOW, querySoleSightings, listSiblings, type TrackerRow } from './windows';
 
 export interface Judged {
   dataset: DatasetRow;
@@ -15,21 +15,25 @@ export interface Judged {
 }
 
 export async function countUnseen(db: Db, tracker: TrackerRow, before: number): Promise<number> {
-  const [{ count }] = await (
-    await querySoleSightings(db, tracker)
-  )()
-    .where('c.mark', '<', before)
-    .count({ count: '*' });
+  const querySole = await querySoleSightings(db, tracker);
+  const [{ count }] = await querySole().where('c.mark', '<', before).count({ count: '*' });
   return count;
 }
 
-export function readScan(db: Db, tracker: TrackerRow): Scan {
+/** What the guard makes of the tracker's window. It missed the sightings with a mark below `before`. */
+export function assessWindow(
+  db: Db,
+  tracker: TrackerRow,
+  options: DeletionOptions,
+): { scan: Scan; distrust: string | undefined; before: number } {
   const doubt = tracker.doubt_sealed ? db.cipher.openText(tracker.doubt_sealed) : undefined;
-  return {
+  const scan = {
     doubt: tracker.edited ? EDITED_CHECKPOINT : doubt,
     sawRecords: Boolean(tracker.saw_records),
     incremental: Boolean(tracker.incremental),
   };
+  const distrust = findDistrust(scan, options);
+  return { scan, distrust, before: options.misses === 2 && !distrust ? tracker.previous_since : tracker.window_since! };
 }
 
 /** Replaces the tracker's hold. Approving it deletes what has a mark below `before`. */
@@ -45,7 +49,7 @@ export async function replaceHold(
   await db.knex('holds').insert({ ...hold, reason_sealed: db.cipher.sealText(reason) });
   const report = readReport(db, run);
   report.held.push({ model: dataset.model, count, reason });
-  await updateRun(db, run, { report_sealed: db.cipher.sealJson(report) });
+  await writeReport(db, run, report);
   const message = `Held the deletion of ${count} ${dataset.model} record${count === 1 ? '' : 's'}. ${reason}`;
   await insertLines(db, run.ref, [{ at: Date.now(), level: 'warn', source: 'engine', message }]);
 }
@@ -80,14 +84,12 @@ export async function beginSweep(db: Db, run: RunRow, tracker: TrackerRow, befor
 /** Closes the window, and either holds its sweep or lets it begin. */
 export async function judgeWindow(db: Db, run: RunRow, judged: Judged, options: DeletionOptions): Promise<void> {
   const { dataset, tracker } = judged;
-  const scan = readScan(db, tracker);
-  const distrust = findDistrust(scan, options);
-  const before = options.misses === 2 && !distrust ? tracker.previous_since : tracker.window_since!;
+  const { scan, distrust, before } = assessWindow(db, tracker, options);
   const count = await countUnseen(db, tracker, before);
   const reason = distrust ?? findExcess(scan, count, countHeldByApp(dataset), options);
   await replaceHold(db, run, judged, { before, count, reason });
   await closeWindow(db, run, judged, !distrust);
   // With nothing to delete there is still work if a record is shared: this sync's sighting of it must go.
-  const shared = await db.knex('trackers').where({ dataset_ref: dataset.id }).whereNot({ id: tracker.id }).first('id');
+  const shared = (await listSiblings(db, tracker)).length > 0;
   if (!reason && (count > 0 || shared)) await beginSweep(db, run, tracker, before);
 }

@@ -14,7 +14,7 @@ import { removeEntries } from '../records/quarantine';
 import { insertLines } from '../runs/log-rows';
 import { NO_PROGRESS, labelPartition, openPartition } from '../runs/partition-rows';
 import { readReport, type RunRow } from '../runs/run-rows';
-import { beginSweep, closeWindow, countUnseen, readScan, replaceHold, type Judged } from './judging';
+import { beginSweep, closeWindow, countUnseen, replaceHold, assessWindow, type Judged } from './judging';
 import type { TrackerRow } from './windows';
 
 export interface SweepOptions extends DeletionOptions {
@@ -128,9 +128,7 @@ async function condemnOwn(db: Db, run: RunRow, judged: Judged, options: SweepOpt
     await closeWindow(db, run, judged, false);
     return undefined;
   }
-  const scan = readScan(db, tracker);
-  const distrust = findDistrust(scan, options);
-  const before = options.misses === 2 && !distrust ? tracker.previous_since : tracker.window_since!;
+  const { scan, distrust, before } = assessWindow(db, tracker, options);
   const inPartition = db.knex('partition_claims as p').where('p.tracker_ref', tracker.id);
   const count = await db
     .knex('claims')

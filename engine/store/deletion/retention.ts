@@ -1,10 +1,10 @@
 /** Removing what has grown old. Each operation does a bounded part, and is safe beside running syncs. */
 import type { Knex } from 'knex';
 import { writeCheckpoint } from '../runs/checkpoints';
-import { locked } from '../db/rows';
+import { locked, pickGiven } from '../db/rows';
 import type { Db } from '../db/db';
 import { eraseSyncRecords } from './erase';
-import { positionBefore } from '../records/feed';
+import { findPositionBefore } from '../records/feed';
 import { getBundle } from '../accounts/functions';
 import { pruneToPosition } from '../records/records';
 import { inSteps } from '../db/sql';
@@ -14,7 +14,7 @@ import { resetPartitions } from '../runs/partition-rows';
 const ROWS_PER_STEP = 1000;
 
 /** The records of a connector's entities are what pipelines compare against, so retention leaves them alone. */
-function plainSyncs(db: Db): Knex.QueryBuilder {
+function queryPlainSyncs(db: Db): Knex.QueryBuilder {
   return db.knex('syncs').whereNull('entity').select('id');
 }
 
@@ -24,7 +24,7 @@ export async function listUnpruned(db: Db, afterRef: number, limit: number): Pro
     .knex('datasets')
     .where('id', '>', afterRef)
     .whereRaw('position > pruned_position')
-    .whereExists(db.knex('trackers').whereRaw('dataset_ref = datasets.id').whereIn('sync_ref', plainSyncs(db)))
+    .whereExists(db.knex('trackers').whereRaw('dataset_ref = datasets.id').whereIn('sync_ref', queryPlainSyncs(db)))
     .orderBy('id')
     .limit(limit)
     .pluck('id');
@@ -38,7 +38,7 @@ export async function prunePayloads(
 ): Promise<{ count: number; hasMore: boolean }> {
   const dataset = await db.knex('datasets').where({ id: datasetRef }).first();
   if (!dataset) return { count: 0, hasMore: false };
-  return pruneToPosition(db, datasetRef, await positionBefore(db, dataset, before), ROWS_PER_STEP);
+  return pruneToPosition(db, datasetRef, await findPositionBefore(db, dataset, before), ROWS_PER_STEP);
 }
 
 /** Syncs that have records, and neither a run nor a handled webhook since a time. */
@@ -54,8 +54,8 @@ export async function listIdleSyncs(db: Db, since: number, syncRef?: number): Pr
   return (
     db
       .knex('sync_states as s')
-      .where(syncRef === undefined ? {} : { 's.sync_ref': syncRef })
-      .whereIn('s.sync_ref', plainSyncs(db))
+      .where(pickGiven({ 's.sync_ref': syncRef }))
+      .whereIn('s.sync_ref', queryPlainSyncs(db))
       .whereNotExists(recentRuns)
       // Old runs are trimmed, but a webhook's change still shows in its dataset.
       .whereNotExists(inUse.clone().where('d.modified_at', '>=', since))

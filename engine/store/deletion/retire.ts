@@ -7,14 +7,11 @@ import { lockEnvironment, locked, scheduleChange } from '../db/rows';
 import { cancelRuns } from '../runs/run-end';
 import { DELETION_MESSAGES } from '../runs/run-types';
 import { openErasure } from '../privacy/erasures';
+import { queryConnections } from '../db/sql';
 
 /** A rename takes the same lock. Beside one, a clear could have the old name while the records come again under the new. */
 async function lockNames(db: Db, connectionRef: number): Promise<void> {
-  const owner = await db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
-    .where('c.id', connectionRef)
-    .first('i.environment_ref');
+  const owner = await queryConnections(db).where('c.id', connectionRef).first('i.environment_ref');
   if (owner) await lockEnvironment(db, owner.environment_ref);
 }
 

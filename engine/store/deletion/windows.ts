@@ -5,9 +5,10 @@
  */
 import type { Knex } from 'knex';
 import type { Write } from '../../model/writes';
-import { lockDataset, lockOrCreate } from '../records/datasets';
+import { lockDataset } from '../records/datasets';
 import type { Db } from '../db/db';
 import type { RunRow } from '../runs/run-rows';
+import { lockOrCreate } from '../db/rows';
 
 export interface TrackerRow {
   id: number;
@@ -129,10 +130,14 @@ export async function listExplicitWindows(db: Db, run: RunRow): Promise<string[]
   return queryTrackers(db, run).where({ explicit: 1 }).join('datasets', 'datasets.id', 'dataset_ref').pluck('model');
 }
 
+/** The trackers of the other syncs that write the same dataset. */
+export function listSiblings(db: Db, tracker: TrackerRow): Promise<number[]> {
+  return db.knex('trackers').where({ dataset_ref: tracker.dataset_ref }).whereNot({ id: tracker.id }).pluck('id');
+}
+
 /** The tracker's sightings, as `c`, of records that no other sync has. */
 export async function querySoleSightings(db: Db, tracker: TrackerRow): Promise<() => Knex.QueryBuilder> {
-  const siblings = db.knex('trackers').where({ dataset_ref: tracker.dataset_ref }).whereNot({ id: tracker.id });
-  const others: number[] = await siblings.pluck('id');
+  const others = await listSiblings(db, tracker);
   return () => {
     const claims = db.knex('claims as c').where('c.tracker_ref', tracker.id);
     if (others.length === 0) return claims;

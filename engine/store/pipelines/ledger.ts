@@ -1,13 +1,15 @@
 /** A pipeline's memory of single records: links, intents, tasks and match keys. */
 import { SIDES, type Side } from '../../model/pipeline-spec';
-import { splitChunks, toKey } from '../db/sql';
+import { splitChunks, toKey, selectIn, upsert, WIDE_ROWS_PER_STATEMENT } from '../db/sql';
 import type { Db } from '../db/db';
-import { AWAITS_WINNER, fenced, intentsEvent, release, selectIn, toTask, upsert, type TaskRow } from './pipeline-rows';
+import { AWAITS_WINNER, fenced, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
 import type { Intent, LedgerChanges, Link, PipelineClaim, RecordKey, Task } from './pipeline-types';
 
 const RECORD_COLUMNS = ['mapping_ref', 'side', 'record_key'];
 /** More records than this that share their match values are ambiguous whichever they are. */
 const MAX_HITS = 10;
+/** Without `maxDeletes`, a cycle may delete this many records unasked, or one for every so many links if that is more. */
+const [UNHELD_DELETES, LINKS_PER_DELETE] = [10, 10];
 
 interface LinkRow {
   source_key: string | null;
@@ -47,8 +49,7 @@ export async function getIntents(db: Db, mappingRef: number, side: Side, ids: st
 /** The creates of unknown outcome from the sources of these mappings. */
 export async function listIntents(db: Db, mappingRefs: number[]): Promise<Intent[]> {
   const intents = db.knex('pipeline_intents').where({ side: 'source' });
-  const rows: { intent_sealed: Uint8Array }[] = [];
-  for (const refs of splitChunks(mappingRefs)) rows.push(...(await intents.clone().whereIn('mapping_ref', refs)));
+  const rows = await selectIn<{ intent_sealed: Uint8Array }>(intents, 'mapping_ref', mappingRefs);
   return rows.map((row) => db.cipher.openJson(row.intent_sealed));
 }
 
@@ -126,7 +127,7 @@ export async function listApproved(db: Db, mappingRef: number, limit: number): P
 
 async function saveLinks(db: Db, mappingRef: number, links: Link[]): Promise<void> {
   const ofMapping = db.knex('pipeline_links').where({ mapping_ref: mappingRef });
-  for (const chunk of splitChunks(links, 100)) {
+  for (const chunk of splitChunks(links, WIDE_ROWS_PER_STATEMENT)) {
     const rows = chunk.map((link) => ({
       mapping_ref: mappingRef,
       uid: link.uid,
@@ -245,7 +246,8 @@ export async function guardDeletes(
       const fresh = await count('pipeline_tasks', { side, status: 'deleting' });
       if (fresh === 0) continue;
       const all = fresh + (await count('pipeline_tasks', { side, status: 'held' }));
-      const limit = maxDeletes ?? Math.max(10, ((await count('pipeline_links', { open: 1 })) + all) / 10);
+      const limit =
+        maxDeletes ?? Math.max(UNHELD_DELETES, ((await count('pipeline_links', { open: 1 })) + all) / LINKS_PER_DELETE);
       const status = doubted || all - allowance > limit ? 'held' : 'approved';
       await db.knex('pipeline_tasks').where({ mapping_ref: mappingRef, side, status: 'deleting' }).update({ status });
       if (allowance > 0) await mapping.clone().update({ allowance: 0 });

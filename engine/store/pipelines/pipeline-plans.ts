@@ -1,4 +1,4 @@
-import { splitChunks } from '../db/sql';
+import { splitChunks, WIDE_ROWS_PER_STATEMENT } from '../db/sql';
 import type { Db } from '../db/db';
 import { fenced } from './pipeline-rows';
 import type { PipelineClaim, PlannedWrite } from './pipeline-types';
@@ -39,7 +39,7 @@ export async function savePlannedWrites(
 ): Promise<void> {
   const rows = writes.map((write) => ({ mapping_ref: mappingRef, write_sealed: db.cipher.sealJson(write) }));
   await fenced(db, claim, async (db) => {
-    for (const chunk of splitChunks(rows, 100)) await db.knex('planned_writes').insert(chunk);
+    for (const chunk of splitChunks(rows, WIDE_ROWS_PER_STATEMENT)) await db.knex('planned_writes').insert(chunk);
   });
 }
 

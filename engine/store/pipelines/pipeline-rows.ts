@@ -1,5 +1,4 @@
 /** What the operations on the pipelines' tables share. */
-import type { Knex } from 'knex';
 import { SynclineError } from '../../model/errors';
 import type { Side } from '../../model/pipeline-spec';
 import { splitChunks } from '../db/sql';
@@ -27,17 +26,6 @@ export const AWAITS_WINNER = 'winner';
 /** The column that has a pipeline's workflow told to look at its row again. */
 export function wakeUp(db: Db): object {
   return { wake: db.knex.raw('wake + 1') };
-}
-
-/** Runs a query for a list of any length. */
-export async function selectIn<Row>(query: Knex.QueryBuilder, column: string, values: string[]): Promise<Row[]> {
-  const rows: Row[] = [];
-  for (const chunk of splitChunks([...new Set(values)])) rows.push(...(await query.clone().whereIn(column, chunk)));
-  return rows;
-}
-
-export async function upsert(db: Db, table: string, key: string[], rows: object[]): Promise<void> {
-  for (const chunk of splitChunks(rows, 100)) await db.knex(table).insert(chunk).onConflict(key).merge();
 }
 
 /** A transaction that commits only under the latest claim. */

@@ -1,9 +1,11 @@
 import { SynclineError } from '../../model/errors';
 import { SIDES, bySide, type TurnKind } from '../../model/pipeline-spec';
-import { splitChunks } from '../db/sql';
+import { selectIn } from '../db/sql';
 import type { Db } from '../db/db';
 import { fenced, wakeUp } from './pipeline-rows';
 import type { CycleReport, MappingState, Pipeline, PipelineClaim, StoredMapping } from './pipeline-types';
+import type { Tables } from 'knex/types/tables';
+import { pickGiven } from '../db/rows';
 
 export { getEnds } from './pipeline-ends';
 export { beginPlan, endPlan, savePlannedWrites } from './pipeline-plans';
@@ -36,8 +38,7 @@ export async function listPipelines(db: Db, filter: PipelineFilter): Promise<Pip
       .where(`${side}.slot`, '')
       .select(`${side}.connection_id as ${side}_id`, `${side}_i.unique_key as ${side}_integration`);
   }
-  const equal = { 'p.id': filter.ref, 'p.environment_ref': filter.environmentRef, 'p.name': filter.name };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+  query.where(pickGiven({ 'p.id': filter.ref, 'p.environment_ref': filter.environmentRef, 'p.name': filter.name }));
   const { connectionRef, integrationKey, connectionId } = filter;
   if (connectionRef !== undefined) query.whereRaw('? in (p.source_ref, p.destination_ref)', [connectionRef]);
   query.where((either) => {
@@ -149,14 +150,10 @@ export async function listMappings(
   plan = false,
 ): Promise<Map<number, StoredMapping[]>> {
   const mappings = new Map<number, StoredMapping[]>(pipelineRefs.map((ref) => [ref, []]));
-  for (const refs of splitChunks(pipelineRefs)) {
-    for (const row of await db
-      .knex('pipeline_mappings')
-      .whereIn('pipeline_ref', refs)
-      .where({ plan: Number(plan) })) {
-      const problem = row.problem_sealed ? db.cipher.openText(row.problem_sealed) : undefined;
-      mappings.get(row.pipeline_ref)!.push({ ref: row.id, key: row.key, state: JSON.parse(row.state), problem });
-    }
+  const rows = db.knex('pipeline_mappings').where({ plan: Number(plan) });
+  for (const row of await selectIn<Tables['pipeline_mappings']>(rows, 'pipeline_ref', pipelineRefs)) {
+    const problem = row.problem_sealed ? db.cipher.openText(row.problem_sealed) : undefined;
+    mappings.get(row.pipeline_ref)!.push({ ref: row.id, key: row.key, state: JSON.parse(row.state), problem });
   }
   return mappings;
 }

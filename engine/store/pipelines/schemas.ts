@@ -1,9 +1,9 @@
 /** What each connection's connector has described. */
 import { ENTITY_SYNC_PREFIX, type EntitySchema } from '../../model/entities';
-import { splitChunks } from '../db/sql';
+import { splitChunks, queryConnections, selectIn, upsert } from '../db/sql';
 import type { Db } from '../db/db';
-import { upsert } from './pipeline-rows';
 import type { Description, SchemaChange, StoredSchema } from './pipeline-types';
+import type { Tables } from 'knex/types/tables';
 
 const MAX_KEPT_CHANGES = 200;
 
@@ -31,19 +31,14 @@ export async function findDescription(db: Db, connectionRef: number): Promise<De
 
 /** For each of these connections whose last `describe` failed, why. */
 export async function listDescribeErrors(db: Db, connectionRefs: number[]): Promise<Record<number, string>> {
-  const errors: Record<number, string> = {};
-  for (const refs of splitChunks(connectionRefs)) {
-    const rows = await db.knex('descriptions').whereIn('connection_ref', refs).whereNotNull('error_sealed');
-    for (const row of rows) errors[row.connection_ref] = db.cipher.openText(row.error_sealed!);
-  }
-  return errors;
+  const failed = db.knex('descriptions').whereNotNull('error_sealed');
+  const rows = await selectIn<Tables['descriptions']>(failed, 'connection_ref', connectionRefs);
+  return Object.fromEntries(rows.map((row) => [row.connection_ref, db.cipher.openText(row.error_sealed!)]));
 }
 
 /** Connections that have a connector, and have not been described since they were given their credentials. */
 export async function listUndescribed(db: Db, limit: number): Promise<number[]> {
-  return db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  return queryConnections(db)
     .join('deployed_functions as f', { 'f.environment_ref': 'i.environment_ref', 'f.integration_key': 'i.unique_key' })
     .where({ 'c.state': 'active', 'f.kind': 'connector' })
     .limit(limit)

@@ -3,6 +3,7 @@ import type { Knex } from 'knex';
 import { SIDES, otherSide, type PipelineSpec, type Side } from '../../model/pipeline-spec';
 import { listFunctions } from '../accounts/functions';
 import type { Db } from '../db/db';
+import { pickGiven } from '../db/rows';
 
 export interface Unpaired {
   name: string;
@@ -18,7 +19,7 @@ export interface UnpairedQuery {
   limit: number;
 }
 
-function queryConnections(db: Db, alias: string, environmentRef: number, integrationKey: string): Knex.QueryBuilder {
+function queryOfIntegration(db: Db, alias: string, environmentRef: number, integrationKey: string): Knex.QueryBuilder {
   const integration = { environment_ref: environmentRef, unique_key: integrationKey, slot: '' };
   return db
     .knex(`connections as ${alias}`)
@@ -37,11 +38,11 @@ export async function listUnpaired(db: Db, query: UnpairedQuery): Promise<{ tota
       const [own, other] = [spec[otherSide(side)], spec[side]];
       // A shared connection serves any number of others, so it lacks none in particular.
       if (own.connection !== undefined && other.connection === undefined) continue;
-      const counterpart = queryConnections(db, 'o', environmentRef, other.integration);
+      const counterpart = queryOfIntegration(db, 'o', environmentRef, other.integration);
       counterpart.where('o.connection_id', other.connection ?? db.knex.ref('c.connection_id'));
-      const alone = queryConnections(db, 'c', environmentRef, own.integration).whereNotExists(counterpart);
+      const alone = queryOfIntegration(db, 'c', environmentRef, own.integration).whereNotExists(counterpart);
       const equal = { 'c.connection_id': own.connection, 'c.integration_ref': integrationRef, 'c.id': connectionRef };
-      for (const [column, value] of Object.entries(equal)) if (value !== undefined) alone.where(column, value);
+      alone.where(pickGiven(equal));
       total += Number((await alone.clone().count({ count: '*' }))[0].count);
       const ids: string[] = await alone.orderBy('c.id', 'desc').limit(limit).pluck('c.connection_id');
       for (const connectionId of ids) {

@@ -6,6 +6,7 @@ import { list as listMirrors, type Mirror } from '../changes/mirrors';
 import type { Db } from '../db/db';
 import { enqueue, findRecipients } from '../webhooks/outbox';
 import { eraseConnectSessions } from './loose-ends';
+import { pickGiven } from '../db/rows';
 
 /** Rewriting a file of this size keeps writers waiting for a few seconds. */
 const MAX_VACUUM_BYTES = 512 * 2 ** 20;
@@ -110,8 +111,7 @@ export async function list(
   { environmentRef, integration, connectionId, beforeRef, limit }: ErasureFilter,
 ): Promise<Erasure[]> {
   const rows = db.knex('erasures').where({ environment_ref: environmentRef }).orderBy('id', 'desc').limit(limit);
-  if (integration !== undefined) rows.where({ integration_key: integration });
-  if (connectionId !== undefined) rows.where({ connection_id: connectionId });
+  rows.where(pickGiven({ integration_key: integration, connection_id: connectionId }));
   if (beforeRef !== undefined) rows.where('id', '<', beforeRef);
   const erasures = [];
   for (const row of await rows) {

@@ -4,6 +4,7 @@ import type { Connection } from '../accounts/account-types';
 import type { ConnectSession, OAuthFlow } from '../accounts/connect-sessions';
 import type { Db } from '../db/db';
 import { inSteps } from '../db/sql';
+import { deleteExpired } from '../db/rows';
 
 const ROWS_PER_STEP = 200;
 
@@ -18,7 +19,7 @@ function isFor(session: ConnectSession, { ref, environment, integration, endUser
 /** The sessions and unfinished authorizations of the connection's end user, and all that have expired. */
 export async function eraseConnectSessions(db: Db, connection: Connection): Promise<void> {
   for (const table of ['connect_sessions', 'oauth_states', 'oauth_outcomes', 'socket_messages'])
-    await db.knex(table).where('expires_at', '<=', Date.now()).delete();
+    await deleteExpired(db, table);
   for (const { token_hash, session_sealed } of await db.knex('connect_sessions')) {
     if (isFor(db.cipher.openJson(session_sealed), connection))
       await db.knex('connect_sessions').where({ token_hash }).delete();

@@ -7,6 +7,8 @@ import { maskSecrets } from '../../support/secrets';
 import { asBuffer } from '../db/cipher';
 import type { Db } from '../db/db';
 import type { QuarantineEntry } from '../records/quarantine';
+import { queryConnections } from '../db/sql';
+import { readSalt } from '../records/record-hash';
 
 const PREFIX = 'hashed:';
 /** In hex digits. The seal is how a value that is hashed already is told from one that only looks so. */
@@ -47,9 +49,7 @@ export async function findPaths(
   connectionRef: number,
   model: string,
 ): Promise<(RulePaths & { environmentRef: number }) | undefined> {
-  const rows = await db
-    .knex('connections as c')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  const rows: { paths: string; environment_ref: number }[] = await queryConnections(db)
     .join('field_rules as f', 'f.integration_ref', 'i.id')
     .where({ 'c.id': connectionRef, 'f.model': model })
     .whereRaw('(f.connection_ref is null or f.connection_ref = c.id)')
@@ -67,8 +67,7 @@ export async function findPaths(
 export async function findRuling(db: Db, connectionRef: number, model: string): Promise<Ruling | undefined> {
   const paths = await findPaths(db, connectionRef, model);
   if (!paths) return undefined;
-  // From the salt, which a rotation of the encryption key leaves as it is.
-  const salt = db.cipher.open((await db.knex('store_info').first('salt_sealed'))!.salt_sealed);
+  const salt = await readSalt(db);
   const key = createHmac('sha256', salt).update(`field rules ${paths.environmentRef}`).digest();
   const sign = (text: string, digits: number): string =>
     createHmac('sha256', key).update(text).digest('hex').slice(0, digits);

@@ -1,4 +1,4 @@
-import { locked } from '../db/rows';
+import { locked, lockOrCreate } from '../db/rows';
 import type { Db } from '../db/db';
 import type { DatasetName } from './record-types';
 
@@ -20,20 +20,6 @@ export interface DatasetRow {
 
 export function toDatasetKey({ connectionRef, variant, model }: DatasetName): Partial<DatasetRow> {
   return { connection_ref: connectionRef, variant, model };
-}
-
-/** Finds or makes a row and locks it. Looking first spares the id that a refused insert would use up on Postgres. */
-export async function lockOrCreate<Row>(db: Db, table: string, key: object, rest: object = {}): Promise<Row> {
-  const find = (): Promise<Row | undefined> => locked(db, db.knex(table).where(key).first());
-  const known = await find();
-  if (known) return known;
-  const [created] = await db
-    .knex(table)
-    .insert({ ...key, ...rest })
-    .onConflict(Object.keys(key))
-    .ignore()
-    .returning('*');
-  return created ?? (await find())!;
 }
 
 /**

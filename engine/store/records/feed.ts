@@ -58,7 +58,7 @@ export function parseCursor(feed: Feed | undefined, cursor: string): number {
 }
 
 /** The records after a position, in feed order. */
-export function after(db: Db, datasetRef: number, position: number): Knex.QueryBuilder {
+export function queryAfter(db: Db, datasetRef: number, position: number): Knex.QueryBuilder {
   // The literal admits the partial index. It comes second because SQLite seeks to the first lower bound that it meets.
   return db
     .knex('records as r')
@@ -69,18 +69,18 @@ export function after(db: Db, datasetRef: number, position: number): Knex.QueryB
 }
 
 /** The last position that was modified before a time. Times never fall along the feed, so bisection needs no index. */
-export async function positionBefore(db: Db, dataset: DatasetRow, time: number): Promise<number> {
+export async function findPositionBefore(db: Db, dataset: DatasetRow, time: number): Promise<number> {
   let [low, high] = [0, dataset.position];
   while (low < high) {
     const middle = Math.floor((low + high) / 2);
-    const next = await after(db, dataset.id, middle).first('position', 'modified_at');
+    const next = await queryAfter(db, dataset.id, middle).first('position', 'modified_at');
     if (next && next.modified_at < time) low = next.position;
     else high = middle;
   }
   return low;
 }
 
-export async function rowsByIds(db: Db, feed: Feed, ids: string[]): Promise<FeedRow[]> {
+export async function selectByIds(db: Db, feed: Feed, ids: string[]): Promise<FeedRow[]> {
   const from = fromKeys(db, feed.id, [...new Set(ids.map(toKey))]);
   const rows = await selectRaw<FeedRow>(
     db,
@@ -97,15 +97,16 @@ export async function readPage(
   const feed = await findFeed(db, query);
   let start = query.cursor ? parseCursor(feed, query.cursor) : 0;
   if (!feed) return { rows: [], nextCursor: null };
-  if (query.modifiedAfter !== undefined) start = Math.max(start, await positionBefore(db, feed, query.modifiedAfter));
+  if (query.modifiedAfter !== undefined)
+    start = Math.max(start, await findPositionBefore(db, feed, query.modifiedAfter));
   const actions = query.actions?.length ? query.actions.map((name) => ACTION_NAMES.indexOf(name)) : undefined;
   let limit = query.limit ?? DEFAULT_LIMIT;
   let rows: FeedRow[];
   if (query.ids) {
-    rows = await rowsByIds(db, feed, query.ids);
+    rows = await selectByIds(db, feed, query.ids);
     rows = rows.filter((row) => row.position > start && (actions?.includes(row.action) ?? true));
   } else {
-    const next = after(db, feed.id, Math.max(start, feed.erased_position));
+    const next = queryAfter(db, feed.id, Math.max(start, feed.erased_position));
     if (actions) next.whereIn('r.action', actions);
     if (limit * feed.largest_bytes > MAX_PAGE_BYTES) {
       const sizes = await next.clone().select(db.knex.raw('length(payload_sealed) as size')).limit(limit);

@@ -1,13 +1,13 @@
 /** Records as a person browses them: the latest change first, and each cut down to a line. */
 import { previewFields, type PreviewField } from '../../support/record-preview';
 import type { Db } from '../db/db';
-import { ACTION_NAMES, after, prepareCursors, findFeed, parseCursor, rowsByIds, type Feed } from './feed';
+import { ACTION_NAMES, queryAfter, prepareCursors, findFeed, parseCursor, selectByIds, type Feed } from './feed';
 import { toRecord } from './feed-json';
 import { FEED_COLUMNS, type FeedRow } from '../db/record-columns';
 import type { DatasetName, RecordAction } from './record-types';
 import { countFitting } from '../db/sql';
 
-const MAX_PAGE_BYTES = 16 * 2 ** 20;
+const MAX_PREVIEWED_BYTES = 16 * 2 ** 20;
 
 export interface PreviewQuery extends DatasetName {
   action?: RecordAction;
@@ -47,17 +47,17 @@ async function readPage(db: Db, feed: Feed | undefined, query: PreviewQuery): Pr
   if (!feed || query.limit === 0) return { records: [], nextCursor: null };
   const action = query.action && ACTION_NAMES.indexOf(query.action);
   if (query.id !== undefined) {
-    const rows = (await rowsByIds(db, feed, [query.id])).filter((row) => row.action === (action ?? row.action));
+    const rows = (await selectByIds(db, feed, [query.id])).filter((row) => row.action === (action ?? row.action));
     return { records: rows.map((row) => toPreview(db, feed, row)), nextCursor: null };
   }
-  const latest = after(db, feed.id, feed.erased_position).clearOrder().orderBy('r.position', 'desc');
+  const latest = queryAfter(db, feed.id, feed.erased_position).clearOrder().orderBy('r.position', 'desc');
   if (end !== undefined) latest.where('r.position', '<', end);
   if (action !== undefined) latest.where('r.action', action);
   const sizes = await latest
     .clone()
     .select(db.knex.raw('length(payload_sealed) as size'))
     .limit(query.limit + 1);
-  const count = Math.min(countFitting(sizes, MAX_PAGE_BYTES), query.limit);
+  const count = Math.min(countFitting(sizes, MAX_PREVIEWED_BYTES), query.limit);
   const rows: FeedRow[] = await latest.select(FEED_COLUMNS).limit(count);
   const last = sizes.length > count ? rows.at(-1) : undefined;
   return {

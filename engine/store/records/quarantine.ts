@@ -5,6 +5,7 @@ import type { Db } from '../db/db';
 import { splitChunks, toKey } from '../db/sql';
 import type { TrackerRow } from '../deletion/windows';
 import { lockDatasetByRef, type DatasetRow } from './datasets';
+import { pickGiven } from '../db/rows';
 
 export interface QuarantineEntry {
   /** Null for a record that has none. */
@@ -91,7 +92,7 @@ export async function rewriteEntries(
 }
 
 function queryEntries(db: Db, filter: QuarantineFilter): Knex.QueryBuilder {
-  const equal = Object.entries({
+  const equal = pickGiven({
     'i.environment_ref': filter.environmentRef,
     'i.id': filter.integrationRef,
     'c.id': filter.connectionRef,
@@ -104,7 +105,7 @@ function queryEntries(db: Db, filter: QuarantineFilter): Knex.QueryBuilder {
     .join('datasets as d', 'd.id', 'q.dataset_ref')
     .join('connections as c', 'c.id', 'd.connection_ref')
     .join('integrations as i', 'i.id', 'c.integration_ref')
-    .where(Object.fromEntries(equal.filter(([, value]) => value !== undefined)));
+    .where(equal);
 }
 
 /** Oldest first. */
@@ -133,7 +134,7 @@ export async function discard(db: Db, filter: QuarantineFilter, refs?: number[])
   for (const ref of await (refs ? entries.whereIn('q.id', refs) : entries).distinct().pluck('d.id')) {
     count += await db.transact(async (db) => {
       const dataset = await lockDatasetByRef(db, ref);
-      const own = filter.syncRef === undefined ? {} : { sync_ref: filter.syncRef };
+      const own = pickGiven({ sync_ref: filter.syncRef });
       return dataset ? removeEntries(db, dataset, (all) => (refs ? all.whereIn('id', refs) : all).where(own)) : 0;
     });
   }

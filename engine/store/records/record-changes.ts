@@ -15,7 +15,7 @@ import type { Origin } from '../../model/changes';
 import { addSpan } from '../changes/spans';
 import { noCounts, type RunRow } from '../runs/run-rows';
 import { findRuling, type Ruling } from '../privacy/ruling';
-import { after } from './feed';
+import { queryAfter } from './feed';
 import { getHasher } from './record-hash';
 
 const COUNT_NAMES = ['added', 'updated', 'deleted'] as const;
@@ -43,13 +43,12 @@ function parse(bytes: Uint8Array): JsonObject {
   return JSON.parse(asBuffer(bytes).toString());
 }
 
-/** The `runRef` of a field rule's rewrite. */
-const BY_RULE = -2;
+/** The `runRef` of what no run has changed: an approval's deletion, a row before its first change, and a field rule's rewrite. */
+const [BY_APPROVAL, BY_NOBODY, BY_RULE] = [0, -1, -2];
 
 /** Who makes the changes. */
 export interface Author {
   origin: Origin;
-  /** 0 for an approval. */
   runRef: number;
   /** The run's own, which are changed in place. */
   counts: Counts;
@@ -59,12 +58,16 @@ export function signAsRun({ ref, id, kind, name }: RunRow, cause: Origin['cause'
   return { origin: { cause, run: { id, kind, name } }, runRef: ref, counts };
 }
 
+export function signAsApproval(run: Origin['run'], counts: Counts): Author {
+  return { origin: { cause: 'approval', run }, runRef: BY_APPROVAL, counts };
+}
+
 export function signAsRule(): Author {
   return { origin: { cause: 'field_rule' }, runRef: BY_RULE, counts: noCounts() };
 }
 
-/** An app may still have the record, though the store has only its id. */
-const isErased = (row: RecordRow): boolean => row.position === 0 && row.newId === undefined;
+/** What `eraseSyncRecords` leaves of a live record. An app may still have all of it. */
+const hasOnlyId = (row: RecordRow): boolean => row.position === 0 && row.newId === undefined;
 
 /**
  * The changes that one transaction makes to one locked dataset. They are worked out in memory, write by write, so the
@@ -113,7 +116,7 @@ export class RecordChanges {
         const row = this.rows.get(key) ?? (kind === 'update' ? undefined : this.create(key, ids[at]));
         const known = row !== undefined && row.position > this.dataset.erased_position;
         if (!row || (!known && kind === 'update')) continue;
-        if (kind !== 'update') this.takeOut(key);
+        if (kind !== 'update') this.releaseFromQuarantine(key);
         const live = row.action !== DELETED;
         const outdated = versions && !versions.admit(write, at, key, known ? { deleted: !live } : undefined);
         // A field rule's rewrite is no news from the source, so it must not win over any.
@@ -148,8 +151,8 @@ export class RecordChanges {
   /** Marks live records as deleted. */
   async sweep(keys: string[]): Promise<void> {
     for (const row of (await loadRows(this.db, this.dataset.id, keys)).values()) {
-      this.takeOut(row.key);
-      if (row.action !== DELETED || isErased(row)) this.remove(row, this.now);
+      this.releaseFromQuarantine(row.key);
+      if (row.action !== DELETED || hasOnlyId(row)) this.remove(row, this.now);
     }
     await this.flush(undefined);
   }
@@ -167,18 +170,12 @@ export class RecordChanges {
     const limit = Math.min(REWRITTEN_ROWS, Math.ceil(REWRITTEN_BYTES / (dataset.largest_bytes + 1)));
     const stored = await db.sql.selectFeedRows(
       db,
-      after(db, dataset.id, range.after)
+      queryAfter(db, dataset.id, range.after)
         .whereRaw(`(r.position <= ? or r.action = ${DELETED})`, [range.until])
         .limit(limit),
     );
-    const [hashPayload, rows] = [
-      await getHasher(db),
-      await loadRows(
-        db,
-        dataset.id,
-        stored.map(({ key }) => key),
-      ),
-    ];
+    const keys = stored.map(({ key }) => key);
+    const [hashPayload, rows] = [await getHasher(db), await loadRows(db, dataset.id, keys)];
     for (const { key, payload_sealed, deleted_at } of stored) {
       const payload = payload_sealed && db.cipher.open(payload_sealed);
       const ruled = payload && ruling.applyToLine(payload);
@@ -199,11 +196,11 @@ export class RecordChanges {
       const key = keyEntry(entry);
       this.entries.set(key, entry);
       const known = this.rows.get(key);
-      if (known && (known.action !== DELETED || isErased(known))) this.saved.add(known);
+      if (known && (known.action !== DELETED || hasOnlyId(known))) this.saved.add(known);
     });
   }
 
-  private takeOut(key: string): void {
+  private releaseFromQuarantine(key: string): void {
     if (this.dataset.quarantined > 0 || this.entries.size > 0) this.entries.set(key, null);
   }
 
@@ -222,7 +219,7 @@ export class RecordChanges {
       position: 0,
       hash: '',
       action: DELETED,
-      runRef: -1,
+      runRef: BY_NOBODY,
       countedAs: DELETED,
       firstSeenAt: this.now,
       prunedAt: null,
@@ -253,7 +250,7 @@ export class RecordChanges {
   /** Moves a record to the end of the feed, and counts it in place of whatever this run counted it as before. */
   private advance(row: RecordRow, action: Action): void {
     const { runRef, counts } = this.author;
-    if (isErased(row)) this.dataset.erased_count--;
+    if (hasOnlyId(row)) this.dataset.erased_count--;
     const before = row.runRef === runRef ? row.countedAs : undefined;
     if (before !== undefined) counts[COUNT_NAMES[before]]--;
     row.countedAs = before === ADDED && action === UPDATED ? ADDED : action;

@@ -10,9 +10,14 @@ const SCRATCH_BYTES = 64 * 1024;
 type Hasher = (payload: Uint8Array) => string;
 const hashers = new WeakMap<Cipher, Hasher>();
 
+/** The store's own secret, which a rotation of the encryption key leaves as it is. */
+export async function readSalt(db: Db): Promise<Buffer> {
+  return db.cipher.open((await db.knex('store_info').first('salt_sealed'))!.salt_sealed);
+}
+
 export async function getHasher(db: Db): Promise<Hasher> {
   if (!hashers.has(db.cipher)) {
-    const salt = db.cipher.open((await db.knex('store_info').first('salt_sealed'))!.salt_sealed);
+    const salt = await readSalt(db);
     const scratch = Buffer.concat([salt], SCRATCH_BYTES);
     hashers.set(db.cipher, (payload) => {
       const length = salt.length + payload.length;

@@ -2,8 +2,7 @@
 import type { RecordsWrite } from '../../model/writes';
 import { asBuffer } from '../db/cipher';
 import type { Db } from '../db/db';
-import { selectIn, upsert } from '../pipelines/pipeline-rows';
-import { toKey } from '../db/sql';
+import { toKey, selectIn, upsert } from '../db/sql';
 
 interface VersionRow {
   key: string;

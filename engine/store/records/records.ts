@@ -1,7 +1,7 @@
 import type { FeedRecord } from '../../model/writes';
 import { toDatasetKey, lockDatasetByRef } from './datasets';
 import type { Db } from '../db/db';
-import { ACTION_NAMES, after, findFeed, parseCursor, readPage, rowsByIds, describeState } from './feed';
+import { ACTION_NAMES, queryAfter, findFeed, parseCursor, readPage, selectByIds, describeState } from './feed';
 import { encodeRecords, toRecord } from './feed-json';
 import { FEED_COLUMNS, type FeedRow } from '../db/record-columns';
 import type { DatasetName, FeedJson, FeedPage, FeedQuery, OffsetQuery } from './record-types';
@@ -35,7 +35,7 @@ export async function getFeedState(db: Db, name: DatasetName): Promise<string> {
 /** In feed order, deleted ones included. Unknown ids are left out. */
 export async function getByIds(db: Db, name: DatasetName, ids: string[]): Promise<FeedRecord[]> {
   const feed = await findFeed(db, name);
-  return feed ? (await rowsByIds(db, feed, ids)).map((row) => toRecord(db, feed, row)) : [];
+  return feed ? (await selectByIds(db, feed, ids)).map((row) => toRecord(db, feed, row)) : [];
 }
 
 /** A record with what made its last change, where that is known. */
@@ -45,7 +45,7 @@ export async function explain(
   id: string,
 ): Promise<{ record: FeedRecord; origin?: Origin } | undefined> {
   const feed = await findFeed(db, name);
-  const [row] = feed ? await rowsByIds(db, feed, [id]) : [];
+  const [row] = feed ? await selectByIds(db, feed, [id]) : [];
   return row && { record: toRecord(db, feed!, row), origin: await findOrigin(db, feed!.id, row.position) };
 }
 
@@ -68,7 +68,7 @@ export async function listByOffset(db: Db, query: OffsetQuery): Promise<FeedReco
   const feed = await findFeed(db, query);
   if (!feed) return [];
   const { sortBy = 'id', order = 'desc' } = query;
-  const listing = after(db, feed.id, feed.erased_position)
+  const listing = queryAfter(db, feed.id, feed.erased_position)
     .clearOrder()
     .orderBy(SORT_COLUMNS[sortBy], order)
     .orderBy('number', order);
@@ -90,7 +90,7 @@ export async function pruneToPosition(
   return db.transact(async (db) => {
     const dataset = await lockDatasetByRef(db, datasetRef);
     if (!dataset) return { count: 0, hasMore: false };
-    const due = after(db, dataset.id, dataset.pruned_position)
+    const due = queryAfter(db, dataset.id, dataset.pruned_position)
       .where('r.position', '<=', until)
       .whereNotNull('payload_sealed');
     const positions: number[] = await due

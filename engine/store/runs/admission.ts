@@ -1,14 +1,12 @@
 import type { Db } from '../db/db';
+import { queryWithOwners } from '../db/sql';
 
 /**
  * How many full turns of its integration's limit stand before a sync run, and so 0 when it may go. Runs go in the order
  * in which they were queued, and one that a worker already has keeps its place.
  */
 export async function countTurnsAhead(db: Db, runId: string): Promise<number> {
-  const own = await db
-    .knex('runs as r')
-    .join('connections as c', 'c.id', 'r.connection_ref')
-    .join('integrations as i', 'i.id', 'c.integration_ref')
+  const own = await queryWithOwners(db, 'runs', 'r')
     .where({ 'r.id': runId, 'r.status': 'running' })
     .first('r.ref', 'c.integration_ref', 'i.max_concurrency');
   if (!own?.max_concurrency) return 0;

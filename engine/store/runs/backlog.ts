@@ -10,6 +10,7 @@ const RETAKE_MS = 20_000;
 
 /** A tick that Temporal has not delivered this long after its time is taken from the clock. */
 const TICK_GRACE_MS = 2000;
+/** How far behind its tick a sync's turn may be put. */
 const MAX_SETBACK_MS = 60_000;
 
 export interface Due {

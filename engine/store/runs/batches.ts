@@ -49,8 +49,11 @@ async function applyToRun(db: Db, run: RunRow, report: Report, writes: Write[]):
       if (partitions) partitions.savedCheckpoint = true;
       else if (write === checkpoints.at(-1)) await writeCheckpoint(db, run, write.value);
       if (partitions || write !== checkpoints[0]) continue;
-    } else if (write.kind === 'doubt' && doubted.size === doubted.add(write.model).size) continue;
-    else if (write.kind === 'partitions') await listPartitions(db, run, report, write.partitions);
+    } else if (write.kind === 'doubt') {
+      // A window keeps only its first doubt.
+      if (doubted.has(write.model)) continue;
+      doubted.add(write.model);
+    } else if (write.kind === 'partitions') await listPartitions(db, run, report, write.partitions);
     else if (write.kind === 'merging') report.merging = { ...report.merging, [write.model]: write.position };
     else if (write.kind === 'incremental' && partitions) partitions.incremental = true;
     if (run.kind === 'sync') await noteInWindows(db, run, write);

@@ -3,9 +3,9 @@ import { SynclineError } from '../../model/errors';
 import type { Checkpoint } from '../../model/writes';
 import type { Sync } from '../accounts/account-types';
 import type { Db } from '../db/db';
-import { lockOrCreate } from '../records/datasets';
 import { readCheckpoint, writeCheckpoint } from './checkpoints';
 import { labelPartition, matchPartition, openPartition, type PartitionRow } from './partition-rows';
+import { lockSyncState } from '../db/rows';
 
 type Owner = Pick<Sync, 'ref' | 'connectionRef' | 'name' | 'variant'>;
 
@@ -29,8 +29,7 @@ export async function getCheckpoint(db: Db, sync: Owner, partition?: string): Pr
 }
 
 async function requireIdle(db: Db, sync: Owner): Promise<void> {
-  // A run takes this lock as it begins.
-  await lockOrCreate(db, 'sync_states', { sync_ref: sync.ref }, { connection_ref: sync.connectionRef });
+  await lockSyncState(db, sync.ref, sync.connectionRef);
   const run = await db
     .knex('runs')
     .where({ sync_ref: sync.ref })

@@ -2,6 +2,7 @@
 import type { Knex } from 'knex';
 import type { Db } from '../db/db';
 import { STANDING, type Standing, type SyncFacts } from './health';
+import { queryConnections } from '../db/sql';
 
 const FACTS: Record<keyof SyncFacts, string> = {
   ref: 's.id',
@@ -37,9 +38,7 @@ const FACTS: Record<keyof SyncFacts, string> = {
 /** Every sync as `s`, with its connection as `c`, its integration as `i`, its function as `f` and its state as `st`. */
 export function joinSyncs(db: Db): Knex.QueryBuilder {
   return (
-    db
-      .knex('connections as c')
-      .join('integrations as i', 'i.id', 'c.integration_ref')
+    queryConnections(db)
       .join('syncs as s', 's.connection_ref', 'c.id')
       .joinRaw(
         `left join deployed_functions f on f.environment_ref = i.environment_ref and f.integration_key = i.unique_key

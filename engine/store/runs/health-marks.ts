@@ -1,9 +1,9 @@
 /** What is written down as it happens, so that health is read from one row for each sync and never from its history. */
 import type { Knex } from 'knex';
-import { lockOrCreate } from '../records/datasets';
 import type { Db } from '../db/db';
 import { readReport, type RunRow } from './run-rows';
 import type { RunFailure } from '../../model/writes';
+import { lockSyncState } from '../db/rows';
 
 /**
  * Notes how a sync's run has ended. Any success puts a failure right, only a whole success puts a doubt right, and a
@@ -13,9 +13,7 @@ export async function markRunEnd(db: Db, run: RunRow, failure?: RunFailure): Pro
   const sync = { sync_ref: run.sync_ref! };
   if (run.started_at === null) {
     if (run.status !== 'failed') return;
-    const state = await lockOrCreate<{ latest_run_ref: number | null }>(db, 'sync_states', sync, {
-      connection_ref: run.connection_ref,
-    });
+    const state = await lockSyncState(db, sync.sync_ref, run.connection_ref);
     // It was lost in the queue, and a later run has done its work.
     if ((state.latest_run_ref ?? 0) > run.ref) return;
   }

@@ -1,6 +1,6 @@
 /** The health of given syncs, with the cause of each problem in words. */
 import { clip, plural } from '../../support/text';
-import { splitChunks } from '../db/sql';
+import { splitChunks, selectIn } from '../db/sql';
 import type { AuthError } from '../accounts/account-types';
 import type { Db } from '../db/db';
 import { judge, type Problem, type SyncFacts, type Verdict } from './health';
@@ -29,10 +29,8 @@ function explainLateness({ running, cancelledAt, dueAt }: SyncFacts): string {
 async function prepareReasons(db: Db, syncs: SyncFacts[]): Promise<Record<Problem, (sync: SyncFacts) => string>> {
   const runs = new Map<string | null, ReturnType<typeof toRun>>();
   const runIds = syncs.flatMap(({ failedRunId, doubtedRunId }) => [failedRunId ?? [], doubtedRunId ?? []].flat());
-  for (const ids of splitChunks(runIds)) {
-    const rows: RunRow[] = await db.knex('runs').whereIn('id', ids).select(RUN_COLUMNS);
-    for (const row of rows) runs.set(row.id, toRun(db, row));
-  }
+  for (const row of await selectIn<RunRow>(db.knex('runs').select(RUN_COLUMNS), 'id', runIds))
+    runs.set(row.id, toRun(db, row));
   const rows: { id: number; auth_error_sealed: Uint8Array | null; reason: string | null }[] = await db
     .knex('connections as c')
     .leftJoin('rate_limit_waits as w', 'w.connection_ref', 'c.id')

@@ -3,10 +3,10 @@ import { setImmediate as yieldTurn } from 'node:timers/promises';
 import type { Db } from '../db/db';
 import { sweep } from '../deletion/deletes';
 import { getManifest } from '../accounts/functions';
-import { endRun, type RunEnd } from './run-end';
+import { endRun } from './run-end';
 import { getOutcome } from './run-reads';
 import { lockRun, toRun, unknownRun } from './run-rows';
-import type { Run } from './run-types';
+import { endAsCancelled, endWithOutcome, type Run, type RunEnd } from './run-types';
 
 /** Ends the run with its stored outcome, or else as `end` says. It stays unfinished if a sweep must come first. */
 async function endUnlessSweeping(db: Db, runId: string, end: RunEnd, swept = false): Promise<Run> {
@@ -18,16 +18,13 @@ async function endUnlessSweeping(db: Db, runId: string, end: RunEnd, swept = fal
   const inTime = end.status === 'cancelled' && row.kind === 'sync' && !run.sweepBegun;
   const outcome = inTime ? undefined : await getOutcome(db, runId);
   if (outcome?.ok && row.kind === 'sync' && !swept) return run;
-  const own: RunEnd | undefined =
-    outcome && (outcome.ok ? { status: 'succeeded' } : { status: 'failed', failure: outcome.failure });
-  await endRun(db, row, own ?? end);
+  await endRun(db, row, outcome ? endWithOutcome(outcome) : end);
   return toRun(db, row);
 }
 
 /** Answers at once. A run whose sweep has begun is left running, for its workflow to finish. */
 export function cancelRun(db: Db, runId: string, message: string): Promise<Run> {
-  const end: RunEnd = { status: 'cancelled', failure: { kind: 'cancelled', message } };
-  return db.transact((db) => endUnlessSweeping(db, runId, end));
+  return db.transact((db) => endUnlessSweeping(db, runId, endAsCancelled(message)));
 }
 
 /** For a run that no step will follow: carries out the sweep that it still owes, and answers with the ended run. */

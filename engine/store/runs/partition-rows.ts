@@ -1,11 +1,11 @@
 /** A partition's row, and what its writes and the listing's do to it and to the run's report. */
 import type { Tables } from 'knex/types/tables';
-import { finishWindows, noteWrite, type PartitionWindows } from '../../model/partition-windows';
+import { finishWindows, noteInPartitionWindows, type PartitionWindows } from '../../model/partition-windows';
 import type { Checkpoint, Outcome, PartitionSpec, RunFailure, Write } from '../../model/writes';
 import { clip } from '../../support/text';
 import { hashSecret } from '../db/cipher';
 import type { Db } from '../db/db';
-import { splitChunks } from '../db/sql';
+import { splitChunks, WIDE_ROWS_PER_STATEMENT } from '../db/sql';
 import { writeCheckpoint } from './checkpoints';
 import { releaseAll } from './locks';
 import type { Report, RunRow } from './run-rows';
@@ -13,6 +13,7 @@ import type { Report, RunRow } from './run-rows';
 const MAX_REPORTED_FAILURES = 20;
 const NAMED_FAILURES = 5;
 const MAX_KEY_CHARS = 100;
+const MAX_MESSAGE_CHARS = 500;
 
 /** The columns of a partition that begins as a new one. */
 export const NO_PROGRESS = { checkpoint_sealed: null, last_sync_date: null, windows_sealed: null, owes_sweep: 0 };
@@ -28,9 +29,13 @@ export interface PartitionReport {
   failure?: RunFailure;
 }
 
-/** What its journal and its locks go by. */
+/** The name under which a run, or one of its partitions, holds its journal and its locks. */
 export function nameHolder(runId: string, partitionRef?: number): string {
   return partitionRef === undefined ? runId : `${runId}:${partitionRef}`;
+}
+
+export function readHolderRunId(holder: string): string {
+  return holder.split(':')[0];
 }
 
 export function matchPartition(syncRef: number, key: string): Pick<PartitionRow, 'sync_ref' | 'key_hash'> {
@@ -63,7 +68,7 @@ export async function listPartitions(db: Db, run: RunRow, report: Report, specs:
     generation: 0,
     report_sealed: null,
   };
-  for (const chunk of splitChunks(specs, 100)) {
+  for (const chunk of splitChunks(specs, WIDE_ROWS_PER_STATEMENT)) {
     const rows = chunk.map((spec) => ({
       ...matchPartition(run.sync_ref!, spec.key),
       ...{ ...fresh, run_ref: run.ref, position: report.partitions!.total++, spec_sealed: db.cipher.sealJson(spec) },
@@ -112,7 +117,7 @@ export async function applyToPartition(
   const { scans } = counts.listed!;
   const changes = { ...progress };
   for (const write of writes) {
-    noteWrite(windows, scans, write);
+    noteInPartitionWindows(windows, scans, write);
     if (write.kind === 'checkpoint') changes.checkpoint_sealed = write.value && db.cipher.sealJson(write.value);
     else if (write.kind === 'doubt') Object.assign(own, { doubted: true, cutShort: own.cutShort || write.cutShort });
     else if (write.kind === 'merging') own.merging = { ...own.merging, [write.model]: write.position };
@@ -125,7 +130,7 @@ export async function applyToPartition(
     if (!own.cutShort) changes.last_sync_date = run.started_at;
   } else if (outcome) {
     const { kind, message, place, status } = outcome.failure;
-    own.failure = { kind, message: clip(message, 500), place, status };
+    own.failure = { kind, message: clip(message, MAX_MESSAGE_CHARS), place, status };
     if (counts.failures.length < MAX_REPORTED_FAILURES)
       counts.failures.push({ key: labelPartition(spec.key), failure: own.failure });
   }

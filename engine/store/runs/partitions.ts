@@ -6,6 +6,7 @@ import type { Db } from '../db/db';
 import { openPartition, type PartitionRow, type PartitionState } from './partition-rows';
 import { lockRun, readReport, toRun, updateRun, type RunRow } from './run-rows';
 import type { Claim } from './run-types';
+import { pickGiven } from '../db/rows';
 
 export interface PartitionStatus {
   key: string;
@@ -105,7 +106,7 @@ export async function listStatuses(
   const rows = await db
     .knex('partitions')
     .whereIn('run_ref', db.knex('runs').where({ id: runId }).select('ref'))
-    .where(state ? { state } : {})
+    .where(pickGiven({ state }))
     .where('position', '>', after)
     .orderBy('position')
     .limit(limit);

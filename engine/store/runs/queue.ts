@@ -2,9 +2,9 @@ import type { Db } from '../db/db';
 import { toKey } from '../db/sql';
 import { RUN_COLUMNS, lockRun, toRun, type RunRow } from './run-rows';
 import type { NewRun, Run } from './run-types';
-import { SynclineError } from '../../model/errors';
+import { deletedConnection } from '../db/rows';
 
-async function isErased(db: Db, connection_ref: number): Promise<boolean> {
+async function isConnectionDeleted(db: Db, connection_ref: number): Promise<boolean> {
   const connection = await db.knex('connections').where({ id: connection_ref }).first('state');
   return connection
     ? connection.state === 'deleting'
@@ -36,8 +36,8 @@ export async function insertRun(db: Db, run: NewRun): Promise<{ row: RunRow; cre
     .ignore()
     .returning(RUN_COLUMNS);
   if (inserted) {
-    if (!(await isErased(db, run.connectionRef))) return { row: inserted, created: true };
-    throw new SynclineError('unknown_connection', 'The connection has been deleted.', 'not_found');
+    if (!(await isConnectionDeleted(db, run.connectionRef))) return { row: inserted, created: true };
+    throw deletedConnection();
   }
   const first = (): Promise<RunRow> => db.knex('runs').where(identity).first(RUN_COLUMNS);
   return { row: (await lockRun(db, run.id)) ?? (await first()), created: false };

@@ -1,4 +1,3 @@
-import type { RunFailure } from '../../model/writes';
 import { settleAction } from './actions';
 import { announceAction, announceRun } from '../webhooks/announce-runs';
 import { locked } from '../db/rows';
@@ -8,11 +7,7 @@ import { releaseAll } from './locks';
 import { RUN_COLUMNS, readReport, toRun, updateRun, type RunRow } from './run-rows';
 import { endEmptyHolds } from '../deletion/holds';
 import { closeImplicitWindows } from '../deletion/windows';
-
-export interface RunEnd {
-  status: 'succeeded' | 'failed' | 'cancelled';
-  failure?: RunFailure;
-}
+import { endAsCancelled, type RunEnd } from './run-types';
 
 /** The one way in which a run ends. `row` is locked and unfinished. */
 export async function endRun(db: Db, row: RunRow, { status, failure }: RunEnd): Promise<void> {
@@ -50,5 +45,5 @@ export async function endRun(db: Db, row: RunRow, { status, failure }: RunEnd): 
 /** Cancels the unfinished runs that match, which fences them out. */
 export async function cancelRuns(db: Db, match: Partial<RunRow>, message: string): Promise<void> {
   const rows: RunRow[] = await locked(db, db.knex('runs').where(match).whereNull('finished_at').select(RUN_COLUMNS));
-  for (const row of rows) await endRun(db, row, { status: 'cancelled', failure: { kind: 'cancelled', message } });
+  for (const row of rows) await endRun(db, row, endAsCancelled(message));
 }

@@ -1,11 +1,12 @@
 import { SynclineError } from '../../model/errors';
 import type { Checkpoint, Outcome } from '../../model/writes';
-import { splitChunks } from '../db/sql';
+import { splitChunks, queryConnections } from '../db/sql';
 import type { Db } from '../db/db';
 import { selectHolds } from '../deletion/holds';
 import type { RunQuery, SyncState } from '../records/record-types';
 import { RUN_COLUMNS, toRun, type RunRow } from './run-rows';
 import type { Run } from './run-types';
+import { pickGiven } from '../db/rows';
 
 const DEFAULT_LIMIT = 50;
 
@@ -38,17 +39,10 @@ export async function getOutcome(db: Db, runId: string): Promise<Outcome | undef
 /** Newest first. */
 export async function listRuns(db: Db, query: RunQuery): Promise<{ runs: Run[]; nextCursor: string | null }> {
   const { environmentRef, connectionRef, syncRef, name, kinds, statuses, cursor, limit = DEFAULT_LIMIT } = query;
-  const runs = db.knex('runs');
-  for (const [column, value] of Object.entries({
-    connection_ref: connectionRef,
-    sync_ref: syncRef,
-    name,
-    variant: query.variant,
-  })) {
-    if (value !== undefined) runs.where(column, value);
-  }
+  const equal = { connection_ref: connectionRef, sync_ref: syncRef, name, variant: query.variant };
+  const runs = db.knex('runs').where(pickGiven(equal));
   if (environmentRef !== undefined) {
-    const owner = db.knex('connections as c').join('integrations as i', 'i.id', 'c.integration_ref');
+    const owner = queryConnections(db);
     runs.whereExists(owner.where('i.environment_ref', environmentRef).whereRaw('c.id = runs.connection_ref'));
   }
   if (query.integrationRef !== undefined) {
@@ -77,10 +71,8 @@ export async function listUnfinishedRuns(
   db: Db,
   { connectionRef, syncRef }: { connectionRef?: number; syncRef?: number } = {},
 ): Promise<Run[]> {
-  const runs = db.knex('runs').whereNull('finished_at');
-  if (connectionRef !== undefined) runs.where({ connection_ref: connectionRef });
-  if (syncRef !== undefined) runs.where({ sync_ref: syncRef });
-  const rows: RunRow[] = await runs.select(RUN_COLUMNS);
+  const owner = pickGiven({ connection_ref: connectionRef, sync_ref: syncRef });
+  const rows: RunRow[] = await db.knex('runs').whereNull('finished_at').where(owner).select(RUN_COLUMNS);
   return rows.sort((a, b) => a.ref - b.ref).map((row) => toRun(db, row));
 }
 

@@ -116,6 +116,10 @@ export async function updateRun(
   Object.assign(row, changes);
 }
 
+export function writeReport(db: Db, row: RunRow, report: Report): Promise<void> {
+  return updateRun(db, row, { report_sealed: db.cipher.sealJson(report) });
+}
+
 export function unknownRun(runId: string): SynclineError {
   return new SynclineError('unknown_run', `There is no run ${runId}.`, 'not_found');
 }

@@ -1,4 +1,4 @@
-import type { Checkpoint, Counts, LogLine, PartitionSpec, RunFailure, Write } from '../../model/writes';
+import type { Checkpoint, Counts, LogLine, Outcome, PartitionSpec, RunFailure, Write } from '../../model/writes';
 import type { PartitionCounts } from '../../model/steps/workflow-inputs';
 
 export type RunKind = 'sync' | 'webhook' | 'action' | 'on-event' | 'connector';
@@ -136,6 +136,24 @@ export type BatchResult =
   | { applied: true; pages: number; counts: Record<string, Counts> }
   /** The token is stale, the run is over, or the store has fewer writes than `offset`. Nothing was written. */
   | { applied: false };
+
+export interface RunEnd {
+  status: 'succeeded' | 'failed' | 'cancelled';
+  failure?: RunFailure;
+}
+
+export function endAsCancelled(message: string): RunEnd {
+  return { status: 'cancelled', failure: { kind: 'cancelled', message } };
+}
+
+export function endWithOutcome(outcome: Outcome): RunEnd {
+  return outcome.ok ? { status: 'succeeded' } : { status: 'failed', failure: outcome.failure };
+}
+
+/** Why a run that another has replaced is cancelled. */
+export function describeReplacement({ reset }: { reset?: boolean }): string {
+  return `${reset ? 'A reset' : 'A newer run'} of the sync took this run's place.`;
+}
 
 /** Why the runs of something that was deleted have been cancelled. */
 export const DELETION_MESSAGES = { connection: 'The connection was deleted.', variant: 'The variant was deleted.' };

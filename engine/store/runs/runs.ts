@@ -1,10 +1,9 @@
 /** A run's life, from queued to finished. Each operation is safe to repeat. */
 import { SynclineError } from '../../model/errors';
 import { readCheckpoint, writeCheckpoint } from './checkpoints';
-import { lockOrCreate } from '../records/datasets';
 import type { Db } from '../db/db';
 import { eraseSyncRecords } from '../deletion/erase';
-import { cancelRuns, endRun, type RunEnd } from './run-end';
+import { cancelRuns, endRun } from './run-end';
 import {
   lockRun,
   mayWrite,
@@ -13,14 +12,16 @@ import {
   toRun,
   unknownRun,
   updateRun,
+  writeReport,
   type Report,
   type RunRow,
 } from './run-rows';
 import { getLatestRun } from './run-reads';
-import type { BeginRun, Claim, Run, RunPartitions } from './run-types';
+import { describeReplacement, type BeginRun, type Claim, type Run, type RunPartitions, type RunEnd } from './run-types';
 import { beginScan, listExplicitWindows, resetWindows } from '../deletion/windows';
 import { insertRun } from './queue';
 import { resetPartitions } from './partition-rows';
+import { lockSyncState } from '../db/rows';
 
 export { queueRun } from './queue';
 export { applyBatch } from './batches';
@@ -32,15 +33,11 @@ const noPartitions = (): RunPartitions => ({ total: 0, running: 0, done: 0, fail
 /** Makes the run its sync's only writer, and answers whether the sync has a `lastSyncDate`. */
 async function takeOverSync(db: Db, row: RunRow, { reset, emptyCache, follows }: BeginRun): Promise<boolean> {
   const sync = { sync_ref: row.sync_ref! };
-  // This lock puts runs that begin together in an order.
-  const state = await lockOrCreate<{ last_sync_date: number | null }>(db, 'sync_states', sync, {
-    connection_ref: row.connection_ref,
-  });
+  const state = await lockSyncState(db, sync.sync_ref, row.connection_ref);
   if (follows !== undefined && follows !== ((await getLatestRun(db, sync.sync_ref))?.id ?? null)) {
     throw new SynclineError('run_overtaken', `Another run of the sync began just before run ${row.id}.`, 'fault');
   }
-  const cause = reset ? 'A reset' : 'A newer run';
-  await cancelRuns(db, { ...sync, kind: 'sync', status: 'running' }, `${cause} of the sync took this run's place.`);
+  await cancelRuns(db, { ...sync, kind: 'sync', status: 'running' }, describeReplacement({ reset }));
   await db
     .knex('sync_states')
     .where(sync)
@@ -122,7 +119,7 @@ export async function restartRun(db: Db, runId: string, token: number, keepEnds 
     const report = readReport(db, row);
     if (report.partitions) {
       await db.knex('partitions').where({ run_ref: row.ref }).update({ run_ref: 0 });
-      await updateRun(db, row, { report_sealed: db.cipher.sealJson({ ...report, partitions: noPartitions() }) });
+      await writeReport(db, row, { ...report, partitions: noPartitions() });
     }
     await updateRun(db, row, {
       token: row.token + 1,
@@ -153,7 +150,7 @@ export async function noteWrite(db: Db, runId: string): Promise<boolean> {
   return db.transact(async (db) => {
     const row = await lockRun(db, runId);
     if (row?.status !== 'running') return false;
-    await updateRun(db, row, { report_sealed: db.cipher.sealJson({ ...readReport(db, row), sentWrite: true }) });
+    await writeReport(db, row, { ...readReport(db, row), sentWrite: true });
     return true;
   });
 }

@@ -12,14 +12,14 @@ export interface SlowRequest {
   sentAt: number;
 }
 
-export interface Watcher {
+export interface RequestWatcher {
   id: string;
   runId: string;
   connectionRef: number;
 }
 
 /** Replaces what the watcher wrote before. */
-export async function save(db: Db, watcher: Watcher, requests: SlowRequest[]): Promise<void> {
+export async function save(db: Db, watcher: RequestWatcher, requests: SlowRequest[]): Promise<void> {
   await db.transact(async (db) => {
     const now = Date.now();
     await db

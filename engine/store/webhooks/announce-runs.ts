@@ -1,7 +1,7 @@
 /** The webhooks that tell an app what a run or an approval has changed. */
 import type { Knex } from 'knex';
 import type { Counts, JsonObject } from '../../model/writes';
-import { getConnection } from '../accounts/connections';
+import { getConnection, isLive } from '../accounts/connections';
 import type { Db } from '../db/db';
 import { enqueue, buildEnvelope, findRecipients, type Recipients } from './outbox';
 import { findCursorBefore } from '../changes/cursors';
@@ -30,7 +30,7 @@ async function findAudience(
   connectionRef: number,
   type: 'sync' | 'async_action',
 ): Promise<Audience | undefined> {
-  if (!(await db.knex('connections').where({ id: connectionRef, slot: '' }).first('id'))) return undefined;
+  if (!(await isLive(db, connectionRef))) return undefined;
   const connection = await getConnection(db, connectionRef);
   const recipients = await findRecipients(db, connection);
   if (recipients.urls.length === 0) return undefined;

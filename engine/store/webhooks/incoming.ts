@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { CONNECTOR_NAME, type ConnectorDetails } from '../../model/entities';
 import type { JsonObject } from '../../model/writes';
-import { getConnection } from '../accounts/connections';
+import { getConnection, isLive } from '../accounts/connections';
 import type { Connection, Integration } from '../accounts/account-types';
 import type { Db } from '../db/db';
 import { findFunction, getManifest } from '../accounts/functions';
@@ -12,6 +12,7 @@ import { getRun } from '../runs/runs';
 import { queueRun } from '../runs/queue';
 import { listSyncs } from '../accounts/syncs';
 import type { EventContent, IncomingEvent, NewEvent, WebhookFilter } from './webhook-types';
+import { pickGiven } from '../db/rows';
 
 /** Each of an integration's connections with one of its encrypted objects, among which a provider's rule chooses. */
 export async function listRoutable(
@@ -150,7 +151,7 @@ async function findHandler(
   name: string,
 ): Promise<{ functionRef: number; syncRef?: number } | undefined> {
   if (kind === 'connector') {
-    if (!(await db.knex('connections').where({ id: connectionRef, slot: '' }).first('id'))) return undefined;
+    if (!(await isLive(db, connectionRef))) return undefined;
     const functionRef = await findListeningConnector(db, (await getConnection(db, connectionRef)).integration);
     return functionRef === undefined ? undefined : { functionRef };
   }
@@ -197,7 +198,7 @@ export async function listEvents(db: Db, environmentRef: number, filter: Webhook
     .leftJoin('connections as c', 'c.id', 'e.connection_ref')
     .where('i.environment_ref', environmentRef);
   const equal = { 'e.uuid': filter.id, 'i.unique_key': filter.integrationKey, 'c.connection_id': filter.connectionId };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+  query.where(pickGiven(equal));
   if (filter.beforeRef !== undefined) query.where('e.id', '<', filter.beforeRef);
   const events: Omit<IncomingEvent, 'handlings'>[] = await query
     .orderBy('e.id', 'desc')

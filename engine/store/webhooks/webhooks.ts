@@ -2,7 +2,7 @@
 import type { Knex } from 'knex';
 import { SynclineError } from '../../model/errors';
 import { getConnection } from '../accounts/connections';
-import { locked } from '../db/rows';
+import { locked, pickGiven } from '../db/rows';
 import type { Db } from '../db/db';
 import { findEnvironment, getSettings, getSigningKey } from '../accounts/environments';
 import { getIntegration } from '../accounts/integrations';
@@ -25,7 +25,7 @@ export async function announceFailedAuth(db: Db, integrationRef: number, failed:
   });
 }
 
-function deliveries(db: Db): Knex.QueryBuilder {
+function queryDeliveries(db: Db): Knex.QueryBuilder {
   return db
     .knex('deliveries as d')
     .leftJoin('connections as c', 'c.id', 'd.connection_ref')
@@ -60,7 +60,10 @@ async function select(db: Db, query: Knex.QueryBuilder): Promise<Delivery[]> {
 
 /** Newest first. */
 export async function listDeliveries(db: Db, environmentRef: number, filter: DeliveryFilter): Promise<Delivery[]> {
-  const query = deliveries(db).where('d.environment_ref', environmentRef).orderBy('d.id', 'desc').limit(filter.limit);
+  const query = queryDeliveries(db)
+    .where('d.environment_ref', environmentRef)
+    .orderBy('d.id', 'desc')
+    .limit(filter.limit);
   const equal = {
     'd.uuid': filter.id,
     'd.type': filter.type,
@@ -68,7 +71,7 @@ export async function listDeliveries(db: Db, environmentRef: number, filter: Del
     'i.unique_key': filter.integrationKey,
     'c.connection_id': filter.connectionId,
   };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) query.where(column, value);
+  query.where(pickGiven(equal));
   if (filter.beforeRef !== undefined) query.where('d.id', '<', filter.beforeRef);
   return select(db, query);
 }
@@ -102,13 +105,16 @@ export async function findPending(
   deliveryRef: number,
   round: number,
 ): Promise<{ delivery: Delivery; url: string | null; body: string; signingKey: string } | undefined> {
-  const [delivery] = await select(db, deliveries(db).where({ 'd.id': deliveryRef, round, 'd.status': 'pending' }));
+  const [delivery] = await select(db, queryDeliveries(db).where({ 'd.id': deliveryRef, round, 'd.status': 'pending' }));
   if (!delivery) return undefined;
   const [body, signingKey] = [await getBody(db, deliveryRef), await getSigningKey(db, delivery.environmentRef)];
-  return { delivery, url: await currentUrl(db, delivery), body, signingKey };
+  return { delivery, url: await findCurrentUrl(db, delivery), body, signingKey };
 }
 
-async function currentUrl(db: Db, { target, url, environmentRef, connectionRef }: Delivery): Promise<string | null> {
+async function findCurrentUrl(
+  db: Db,
+  { target, url, environmentRef, connectionRef }: Delivery,
+): Promise<string | null> {
   const settings = await getSettings(db, environmentRef);
   if (target === 'primary') return settings.webhookUrl;
   if (target === 'secondary') return settings.secondaryWebhookUrl;

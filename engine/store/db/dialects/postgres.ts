@@ -12,6 +12,7 @@ import { splitChunks, selectRaw } from '../sql';
 
 /** Any number that other users of the database are unlikely to lock. */
 const MIGRATION_LOCK = 0x53796e63;
+const TRANSACTION_POLL_MS = 100;
 const NUMBERS = [
   'number',
   'position',
@@ -84,7 +85,7 @@ export const postgres: SqlDialect = {
     const [{ now }] = await selectRaw<{ now: string }>(db, 'select now()::text as now');
     const older = `select 1 from pg_stat_activity
       where datname = current_database() and backend_xid is not null and xact_start < ?::timestamptz`;
-    while ((await selectRaw(db, older, [now])).length > 0) await sleep(100);
+    while ((await selectRaw(db, older, [now])).length > 0) await sleep(TRANSACTION_POLL_MS);
   },
 
   async insertRows(db, table, rows) {

@@ -8,6 +8,7 @@ import { USUAL_LOG_BYTES, borrowConnection, borrowStatements, transactNow } from
 
 const VACUUM_PAGES = 1000;
 const CHECKPOINT_WAIT_MS = 60_000;
+const CHECKPOINT_POLL_MS = 20;
 
 type FeedValues = [string, number, Action, number, number, number | null, number | null, string, number | null, number];
 
@@ -72,7 +73,7 @@ export const sqlite: SqlDialect = {
           "A long read keeps SQLite's log from being emptied.",
           'unavailable',
         );
-      await sleep(20);
+      await sleep(CHECKPOINT_POLL_MS);
     }
     return bytes <= maxBytes;
   },
