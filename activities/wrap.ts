@@ -7,6 +7,7 @@ import type { Step } from '../engine/model/steps';
 
 /** How many heartbeats fit into the timeout, so that a few may be late. */
 export const BEATS_PER_TIMEOUT = 5;
+const MAX_MESSAGE_CHARS = 500;
 
 type Work = (step: Step, ...args: unknown[]) => Promise<unknown>;
 
@@ -29,7 +30,7 @@ function asActivity(logger: Logger, work: Work): (...args: unknown[]) => Promise
       if (error instanceof TemporalFailure) throw error;
       failed = true;
       const type = isOutage(error) ? 'StoreUnavailable' : 'EngineFault';
-      const message = readMessage(error).slice(0, 500);
+      const message = readMessage(error).slice(0, MAX_MESSAGE_CHARS);
       logger.warn({ runId, activity: name, workflowId, type }, message);
       const nonRetryable = isRefusal(error);
       throw ApplicationFailure.create({ type, message, nonRetryable });

@@ -6,14 +6,12 @@ import {
   isCancellation,
   setCurrentDetails,
   setHandler,
-  workflowInfo,
 } from '@temporalio/workflow';
 import type { BackfillActivities, BackfillInput, BackfillProgress } from '../engine/model/steps/watch-steps';
-import { quickSteps, watch } from './watch';
+import { watch } from './watch';
+import { localSteps, isHistoryLong } from './steps';
 
-const MAX_HISTORY_EVENTS = 1000;
-
-export const backfillChangedSignal = defineSignal('backfillChanged');
+const backfillChangedSignal = defineSignal('backfillChanged');
 
 async function advance(input: BackfillInput): Promise<BackfillProgress> {
   const progress = await watch<BackfillActivities, BackfillProgress>((steps) => steps.advanceBackfill(input));
@@ -39,13 +37,12 @@ export async function backfill(input: BackfillInput): Promise<BackfillProgress> 
         if (progress.status === 'paused') await condition(() => changed);
         else if (!changed) return progress;
       }
-      const { continueAsNewSuggested, historyLength } = workflowInfo();
-      if (continueAsNewSuggested || historyLength > MAX_HISTORY_EVENTS) await continueAsNew<typeof backfill>(input);
+      if (isHistoryLong()) await continueAsNew<typeof backfill>(input);
     }
   } catch (error) {
     if (isCancellation(error)) {
       await CancellationScope.nonCancellable(async () => {
-        await quickSteps<BackfillActivities>().cancelBackfill(input);
+        await localSteps<BackfillActivities>().cancelBackfill(input);
         while ((await advance(input)).status === 'running');
       });
     }

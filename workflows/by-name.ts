@@ -2,16 +2,17 @@
 import { ApplicationFailure, CancellationScope, isCancellation, setCurrentDetails } from '@temporalio/workflow';
 import type { RunActionInput, RunSyncInput, RunSyncResult } from '../engine/model/steps/by-name';
 import type { Answer, NamedActivities, StartedRun } from '../engine/model/steps/watch-steps';
-import { quickSteps, watch } from './watch';
+import { watch } from './watch';
+import { localSteps } from './steps';
 
 /** Runs a sync, or joins its run that is under way, and answers with the counts. */
 export function runSync(input: RunSyncInput): Promise<RunSyncResult> {
-  return followRun(() => quickSteps<NamedActivities>().startNamedSync(input)) as Promise<RunSyncResult>;
+  return followRun(() => localSteps<NamedActivities>().startNamedSync(input)) as Promise<RunSyncResult>;
 }
 
 /** Runs an action once, and answers with its output. */
 export function runAction(input: RunActionInput): Promise<unknown> {
-  return followRun(() => quickSteps<NamedActivities>().startNamedAction(input));
+  return followRun(() => localSteps<NamedActivities>().startNamedAction(input));
 }
 
 function unwrap<Value>(answer: Answer<Value>): Value {
@@ -27,7 +28,7 @@ async function followRun(start: () => Promise<Answer<StartedRun>>): Promise<unkn
     return unwrap(await watch<NamedActivities, Answer<unknown>>((steps) => steps.awaitNamedRun(runId)));
   } catch (error) {
     if (isCancellation(error) && !joined) {
-      await CancellationScope.nonCancellable(() => quickSteps<NamedActivities>().cancelNamedRun(runId));
+      await CancellationScope.nonCancellable(() => localSteps<NamedActivities>().cancelNamedRun(runId));
     }
     throw error;
   }

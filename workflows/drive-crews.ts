@@ -1,5 +1,5 @@
-import { sleep } from '@temporalio/workflow';
 import type { CrewTurn, Slice } from '../engine/model/steps/run-steps';
+import { sleepUntil } from './steps';
 
 /** Each crew's slices cost Temporal the same, so there are only enough to spread a run over a few workers. */
 const MAX_CREWS = 4;
@@ -25,9 +25,7 @@ export async function driveCrews(
       while (!crew.done && !steps.mustStop()) {
         const slice = await steps.fetchPages(crew);
         Object.assign(crew, { worker: slice?.worker, done: slice?.done });
-        if (slice?.waitUntil === undefined) continue;
-        const summary = `waiting until ${new Date(slice.waitUntil).toISOString()}`;
-        await sleep(Math.max(1, Math.min(slice.waitUntil, run.deadline) - Date.now()), { summary });
+        if (slice?.waitUntil !== undefined) await sleepUntil(slice.waitUntil, run.deadline);
       }
     }),
   );

@@ -7,18 +7,16 @@ import {
   isCancellation,
   patched,
   sleep,
-  workflowInfo,
 } from '@temporalio/workflow';
 import type { BegunRun, FinishedRun, Interruption, Slice } from '../engine/model/steps/run-steps';
 import { describeFailure, type RunProgress, type RunResult } from '../engine/model/steps/workflow-inputs';
 import { showProgress } from './progress';
-import { inlineSteps, localSteps, workerSteps } from './steps';
+import { inlineSteps, localSteps, workerSteps, isHistoryLong, sleepUntil } from './steps';
 import { driveCrews, formCrews, type CrewState } from './drive-crews';
 
 /** Slices grow by half each time, up to this many times the first, so that a long run has a short history. */
 const MAX_SLICE_GROWTH = 10;
-/** A worker that takes a run over replays its history first, so it is kept well below what Temporal would allow. */
-const MAX_HISTORY_EVENTS = 1000;
+const FIRST_BACKOFF_MS = 200;
 const MAX_BACKOFF_MS = 10_000;
 /** An error of our own that comes back this often, with no batch saved between, will not go away. */
 const MAX_FAULTS = 8;
@@ -39,11 +37,7 @@ export interface RunState extends BegunRun {
   progress: RunProgress;
 }
 
-function isHistoryLong(): boolean {
-  return workflowInfo().continueAsNewSuggested || workflowInfo().historyLength > MAX_HISTORY_EVENTS;
-}
-
-export function initialState(run: BegunRun): RunState {
+export function createRunState(run: BegunRun): RunState {
   const progress = { runId: run.runId, pages: 0, added: 0, updated: 0, deleted: 0 };
   return { ...run, deadline: Date.now() + run.timeLimitMs, slices: 0, progress };
 }
@@ -72,7 +66,7 @@ export async function driveRun(run: RunState, continueAsNew: (run: RunState) => 
         takeover ||= activityType === 'fetchPages' && cause.timeoutType === 'HEARTBEAT';
       } else {
         if ((cause as ApplicationFailure).type !== 'StoreUnavailable') faults++;
-        await sleep(Math.min(200 * 2 ** setbacks++, MAX_BACKOFF_MS));
+        await sleep(Math.min(FIRST_BACKOFF_MS * 2 ** setbacks++, MAX_BACKOFF_MS));
       }
       return undefined;
     }
@@ -130,8 +124,7 @@ export async function driveRun(run: RunState, continueAsNew: (run: RunState) => 
 
   async function waitUntil(time: number): Promise<void> {
     update({ waitingUntil: time });
-    const summary = `waiting until ${new Date(time).toISOString()}`;
-    await sleep(Math.max(1, Math.min(time, run.deadline) - Date.now()), { summary });
+    await sleepUntil(time, run.deadline);
     update({ waitingUntil: undefined });
   }
 

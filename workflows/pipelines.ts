@@ -19,27 +19,26 @@ import {
 import type { Applied, EntityRead, PipelineActivities, Turn } from '../engine/model/steps/pipeline-steps';
 import type { DescribeInput, PipelineRunInput } from '../engine/model/steps/workflow-inputs';
 import { syncRun } from './runs';
+import { MAX_HISTORY_EVENTS } from './steps';
 
-const PATIENT_RETRY = { initialInterval: '200ms', maximumInterval: '30s' } as const;
+const PIPELINE_RETRY = { initialInterval: '200ms', maximumInterval: '30s' } as const;
 const MAX_WAIT_FOR_READ_MS = 60_000;
-/** Short, so that a worker that takes the pipeline over has little to replay. */
-const MAX_HISTORY_EVENTS = 1000;
 
 /** `true` says that records have changed, and `false` that the pipeline's row has. */
-export const wakeSignal = defineSignal<[changed: boolean]>('wake');
+const wakeSignal = defineSignal<[changed: boolean]>('wake');
 
 const storeSteps = proxyLocalActivities<PipelineActivities>({
   startToCloseTimeout: '5m',
-  retry: PATIENT_RETRY,
+  retry: PIPELINE_RETRY,
   localRetryThreshold: '1s',
 });
 
-function steps(summary: string, heartbeatTimeout: number): PipelineActivities {
+function connectorSteps(summary: string, heartbeatTimeout: number): PipelineActivities {
   return proxyActivities<PipelineActivities>({
     summary,
     heartbeatTimeout,
     startToCloseTimeout: '1d',
-    retry: PATIENT_RETRY,
+    retry: PIPELINE_RETRY,
   });
 }
 
@@ -77,7 +76,7 @@ async function takeTurn(turn: Turn, beforeApplying: () => void): Promise<void> {
   const { kind, heartbeatTimeoutMs } = turn;
   if (kind !== 'apply') {
     setCurrentDetails('Reading both sides');
-    const reads = await steps('the entities in use', heartbeatTimeoutMs).describeEntities(turn);
+    const reads = await connectorSteps('the entities in use', heartbeatTimeoutMs).describeEntities(turn);
     await Promise.all(reads.map(readEntity));
   }
   const summary = {
@@ -89,7 +88,7 @@ async function takeTurn(turn: Turn, beforeApplying: () => void): Promise<void> {
   let applied: Applied | undefined;
   do {
     beforeApplying();
-    applied = await steps(summary, heartbeatTimeoutMs).applyChanges(turn, applied?.counts);
+    applied = await connectorSteps(summary, heartbeatTimeoutMs).applyChanges(turn, applied?.counts);
     const counts = Object.entries(applied.counts).map(([name, count]) => `**${count}** ${name}`);
     setCurrentDetails(`${applied.done ? 'Last' : 'This'} ${kind === 'plan' ? 'plan' : 'cycle'}: ${counts.join(', ')}`);
   } while (!applied.done);
@@ -122,5 +121,5 @@ export async function pipelineRun({ pipelineRef, changed = false }: PipelineRunI
 
 /** Describes every entity of a connection: when it is set up, and when someone asks for a refresh. */
 export async function describeRun({ connectionRef, heartbeatTimeoutMs }: DescribeInput): Promise<void> {
-  await steps('every entity', heartbeatTimeoutMs).describeConnection(connectionRef);
+  await connectorSteps('every entity', heartbeatTimeoutMs).describeConnection(connectionRef);
 }

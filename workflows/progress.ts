@@ -1,7 +1,7 @@
 import { defineQuery, setCurrentDetails, setHandler } from '@temporalio/workflow';
 import { describeFailure, type RunProgress } from '../engine/model/steps/workflow-inputs';
 
-export const progressQuery = defineQuery<RunProgress>('progress');
+const progressQuery = defineQuery<RunProgress>('progress');
 
 function describePartitions({ partitions }: RunProgress): string {
   if (!partitions) return '';

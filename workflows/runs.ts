@@ -1,5 +1,5 @@
 import { CancellationScope, continueAsNew, patched, sleep, startChild, uuid4 } from '@temporalio/workflow';
-import { driveRun, initialState, type RunState } from './drive-run';
+import { driveRun, createRunState, type RunState } from './drive-run';
 import type {
   FunctionRunInput,
   RunResult,
@@ -11,14 +11,14 @@ import { childRunOptions, localSteps } from './steps';
 /** One run of a sync for a connection. Its workflow id is fixed, so there is never more than one at a time. */
 export async function syncRun(input: SyncRunInput, resumed?: RunState): Promise<RunResult> {
   const steps = localSteps(input.reset ? 'from scratch' : 'from the last checkpoint');
-  const run = resumed ?? initialState(await CancellationScope.nonCancellable(() => steps.beginRun(input)));
+  const run = resumed ?? createRunState(await CancellationScope.nonCancellable(() => steps.beginRun(input)));
   return driveRun(run, (state) => continueAsNew<typeof syncRun>(input, state));
 }
 
 /** One run of an action, an event handler, a webhook handler or a connector's method. */
 export async function functionRun(input: FunctionRunInput, resumed?: RunState): Promise<RunResult> {
   const steps = localSteps('with the queued input');
-  const run = resumed ?? initialState(await CancellationScope.nonCancellable(() => steps.beginQueuedRun(input)));
+  const run = resumed ?? createRunState(await CancellationScope.nonCancellable(() => steps.beginQueuedRun(input)));
   return driveRun(run, (state) => continueAsNew<typeof functionRun>(input, state));
 }
 

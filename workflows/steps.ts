@@ -1,6 +1,7 @@
 import {
   proxyActivities,
   proxyLocalActivities,
+  sleep,
   workflowInfo,
   type ActivityOptions,
   type ChildWorkflowOptions,
@@ -10,11 +11,24 @@ import type { BegunRun, RunActivities } from '../engine/model/steps/run-steps';
 /** Until the store is back, however long that takes. */
 export const PATIENT_RETRY = { initialInterval: '200ms', maximumInterval: '10s' } as const;
 
-/** Short steps on the store alone. They run inside the workflow task, which saves a round trip to Temporal each. */
-export function localSteps(
-  summary: string,
-): Pick<RunActivities, 'markDue' | 'beginRun' | 'beginQueuedRun' | 'admitRun' | 'finishRun'> {
-  return proxyLocalActivities<RunActivities>({
+/** A worker that takes a workflow over replays its history first, so it is kept well below what Temporal would allow. */
+export const MAX_HISTORY_EVENTS = 1000;
+
+export function isHistoryLong(): boolean {
+  return workflowInfo().continueAsNewSuggested || workflowInfo().historyLength > MAX_HISTORY_EVENTS;
+}
+
+/** A timer that says in the Temporal UI what it waits for. It ends at the deadline if that comes first. */
+export function sleepUntil(time: number, deadline: number): Promise<void> {
+  const summary = `waiting until ${new Date(time).toISOString()}`;
+  return sleep(Math.max(1, Math.min(time, deadline) - Date.now()), { summary });
+}
+
+/** Short steps. They run inside the workflow task, which saves a round trip to Temporal each. */
+export function localSteps<Activities = Omit<RunActivities, keyof ReturnType<typeof workerSteps>>>(
+  summary?: string,
+): ReturnType<typeof proxyLocalActivities<Activities>> {
+  return proxyLocalActivities<Activities>({
     summary,
     startToCloseTimeout: '5m',
     retry: PATIENT_RETRY,

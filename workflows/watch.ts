@@ -1,22 +1,13 @@
-import { ActivityFailure, TimeoutFailure, proxyActivities, proxyLocalActivities } from '@temporalio/workflow';
+import { ActivityFailure, TimeoutFailure, proxyActivities } from '@temporalio/workflow';
 import type { WatchActivities } from '../engine/model/steps/watch-steps';
-import { PATIENT_RETRY } from './steps';
-
-/** Steps that end at once, run inside the workflow task. */
-export function quickSteps<Activities>(): ReturnType<typeof proxyLocalActivities<Activities>> {
-  return proxyLocalActivities<Activities>({
-    startToCloseTimeout: '5m',
-    retry: PATIENT_RETRY,
-    localRetryThreshold: '1s',
-  });
-}
+import { PATIENT_RETRY, localSteps } from './steps';
 
 /** Runs a step that mostly waits, until it has an answer. History grows only when its worker stops or dies. */
 export async function watch<Activities, Result>(
   step: (steps: ReturnType<typeof proxyActivities<Activities>>) => Promise<Result | undefined>,
 ): Promise<Result> {
   for (;;) {
-    const { taskQueue, heartbeatTimeoutMs, startTimeoutMs } = await quickSteps<WatchActivities>().findWatcher();
+    const { taskQueue, heartbeatTimeoutMs, startTimeoutMs } = await localSteps<WatchActivities>().findWatcher();
     const steps = proxyActivities<Activities>({
       taskQueue,
       scheduleToStartTimeout: startTimeoutMs,

@@ -4,7 +4,6 @@ import {
   defineSignal,
   executeChild,
   proxyActivities,
-  proxyLocalActivities,
   setHandler,
   sleep,
   workflowInfo,
@@ -12,12 +11,12 @@ import {
 import type { IncomingActivities, WebhookActivities } from '../engine/model/steps';
 import type { DeliverWebhookInput, HandleWebhooksInput } from '../engine/model/steps/workflow-inputs';
 import { functionRun } from './runs';
-import { PATIENT_RETRY, childRunOptions } from './steps';
+import { PATIENT_RETRY, childRunOptions, localSteps } from './steps';
 
 /** Before a run whose workflow ended without finishing it is started again. */
 const RESTART_DELAY = '2s';
 
-export const eventsArrivedSignal = defineSignal('eventsArrived');
+const eventsArrivedSignal = defineSignal('eventsArrived');
 
 /** Sends one webhook of the outbox until the app takes it, refuses it, or the time for retries is over. */
 export async function deliverWebhook(input: DeliverWebhookInput): Promise<string> {
@@ -32,11 +31,7 @@ export async function deliverWebhook(input: DeliverWebhookInput): Promise<string
 
 /** Runs the handlers of a connection's incoming webhooks one at a time, in the order of arrival, until none is left. */
 export async function handleWebhooks(input: HandleWebhooksInput): Promise<void> {
-  const { takeNextWebhook } = proxyLocalActivities<IncomingActivities>({
-    startToCloseTimeout: '5m',
-    retry: PATIENT_RETRY,
-    localRetryThreshold: '1s',
-  });
+  const { takeNextWebhook } = localSteps<IncomingActivities>();
   let mayHaveMore = true;
   setHandler(eventsArrivedSignal, () => void (mayHaveMore = true));
 

@@ -5,7 +5,7 @@ import { BACKFILL_STATES, type BackfillActivities, type BackfillProgress } from 
 import type { TakenSync } from '../store/backfills/backfill-turns';
 import { mapConcurrently } from '../support/concurrency';
 import type { Control } from './control';
-import { derivedRunId } from './ids';
+import { deriveRunId } from './ids';
 import { TEMPORAL_CONCURRENCY, type Parts } from './parts';
 
 /** How long one step goes on. The workflow then shows the progress. */
@@ -19,7 +19,8 @@ const GONE = {
   counts: Object.fromEntries(BACKFILL_STATES.map((state) => [state, 0])),
 } as BackfillProgress;
 
-const toKey = (ref: number, { attempt }: TakenSync): string => `backfill-${ref}-${attempt}`;
+/** The idempotency key, by which a repeat after a crash finds the same run. */
+const nameStart = (ref: number, { attempt }: TakenSync): string => `backfill-${ref}-${attempt}`;
 
 /** `stopping` is aborted when the worker begins to stop. */
 export function createBackfillSteps(
@@ -32,15 +33,14 @@ export function createBackfillSteps(
     const [sync] = await store.syncs.listSyncs({ refs: [taken.syncRef] });
     if (!sync || sync.removed || sync.connectionState === 'deleting') return turns.noteStart(ref, taken, 'gone');
     if (sync.functionRef === undefined) return turns.noteStart(ref, taken, 'failed');
-    // The key makes a repeat after a crash find the same run.
-    const options = { reset: taken.reset, idempotencyKey: toKey(ref, taken) };
+    const options = { reset: taken.reset, idempotencyKey: nameStart(ref, taken) };
     const [{ runId, alreadyRunning }] = await client.syncs.trigger([sync], options);
     await turns.noteStart(ref, taken, { runId, joined: alreadyRunning });
   }
 
   async function cancelRun(ref: number, taken: TakenSync): Promise<void> {
     // A crash may have kept a started run's id from being noted.
-    const runId = taken.runId ?? derivedRunId(taken.syncRef, toKey(ref, taken));
+    const runId = taken.runId ?? deriveRunId(taken.syncRef, nameStart(ref, taken));
     const run = taken.joined ? undefined : await store.runs.getRun(runId);
     if (run) await client.runs.cancel(run, 'The backfill was cancelled.');
     await turns.noteStart(ref, taken, run ? { runId, joined: false } : 'cancelled');

@@ -2,14 +2,12 @@ import type { BackfillInput } from '../model/steps/watch-steps';
 import { unknownBackfill, type Backfill, type BackfillFilter, type Steering } from '../store/backfills/backfills';
 import { buildWorkflowId, formatSyncName } from './ids';
 import type { IntegrationName, Lookup } from './lookup';
-import type { Parts } from './parts';
+import { RECHECK_MS, type Parts } from './parts';
 import type { RunLabels } from '../model/steps/workflow-inputs';
 
-/** How long until a backfill's workflow is woken again, in case Temporal has lost it. */
-const RECHECK_MS = 5 * 60_000;
 /**
- * Those wakings make even a paused backfill continue as new within hours. One that was deleted with its integration gets
- * no more of them, and would wait for ever.
+ * A waking every `RECHECK_MS` makes even a paused backfill continue as new within hours. One that was deleted with its
+ * integration gets no more of them, and would wait for ever.
  */
 const RUN_TIMEOUT = '24h';
 
@@ -72,15 +70,13 @@ export class Backfills {
     const { store, temporal } = this.parts;
     for (const backfill of await store.backfills.listBackfills({ due: true })) {
       // No connection has the number 0, so backfills together get one share of the workers.
-      await temporal.placed({ labels: labelBackfill(backfill), connectionRef: 0, priority: 'background' }, (placed) =>
-        temporal.client.workflow.signalWithStart('backfill', {
-          ...placed,
-          workflowId: this.buildId(backfill),
-          args: [{ backfillRef: backfill.ref } satisfies BackfillInput],
-          signal: 'backfillChanged',
-          workflowRunTimeout: RUN_TIMEOUT,
-        }),
-      );
+      const placement = { labels: labelBackfill(backfill), connectionRef: 0, priority: 'background' } as const;
+      const start = {
+        workflowId: this.buildId(backfill),
+        signal: 'backfillChanged',
+        workflowRunTimeout: RUN_TIMEOUT,
+      } as const;
+      await temporal.signalOrStart('backfill', { backfillRef: backfill.ref } satisfies BackfillInput, placement, start);
       await store.backfills.markWoken(backfill.ref, backfill.changes, Date.now() + RECHECK_MS);
     }
   }

@@ -2,20 +2,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Chore, Upkeep } from '../upkeep/upkeep';
 import type { Parts } from './parts';
-import { triggerSync } from './trigger';
+import { triggerSync, isSchedulePaused } from './trigger';
 
 /** How many scheduled runs a worker gets going at a time. More would only slow its actions. */
 const STARTERS = 3;
 /** A run that has gone on this long is waiting for its API, and the next may start. */
 const SETTLED_MS = 300;
+/** Nor does a run that no worker has begun by then hold up the next. */
 const MAX_QUEUED_MS = 10_000;
 const POLL_MS = 30;
+const [START_EVERY_MS, LOOK_EVERY_MS] = [1000, 2000];
 /** How long a firing stays open while workers are behind. */
 export const FIRING_REST_MS = 60_000;
 /** Looking for missed ticks reads every sync, so it rests this many times as long as it took. */
 const [REST_PER_LOOK, MAX_LOOK_REST_MS] = [50, 15_000];
 
-async function untilSettled({ store }: Parts, runId: string, signal: AbortSignal): Promise<void> {
+async function awaitSettled({ store }: Parts, runId: string, signal: AbortSignal): Promise<void> {
   while (!signal.aborted) {
     await sleep(POLL_MS);
     const run = await store.runs.getRun(runId);
@@ -30,15 +32,15 @@ async function startDue(parts: Parts, signal: AbortSignal): Promise<void> {
     const [sync] = await syncs.listSyncs({ refs: [due.syncRef], live: true });
     // The key keeps a crash before `clearDue` from starting a second run.
     const options = { scheduled: true, idempotencyKey: `due-${due.dueAt}` };
-    const started = sync && !sync.paused && !sync.authFailed && (await triggerSync(parts, sync, options));
+    const started = sync && !isSchedulePaused(sync) && (await triggerSync(parts, sync, options));
     await backlog.clearDue(due.syncRef, due.dueAt);
-    if (started && !started.alreadyRunning) await untilSettled(parts, started.runId, signal);
+    if (started && !started.alreadyRunning) await awaitSettled(parts, started.runId, signal);
   }
 }
 
 /** A worker's chores for the backlog. `onFiring` is to be called whenever a Schedule's tick reaches this worker. */
 export function serveBacklog(parts: Parts, upkeep: Upkeep): { chores: Record<string, Chore>; onFiring(): void } {
-  const starter: Chore = { everyMs: 1000, run: (signal) => startDue(parts, signal) };
+  const starter: Chore = { everyMs: START_EVERY_MS, run: (signal) => startDue(parts, signal) };
   const starters = Object.fromEntries(
     Array.from({ length: STARTERS }, (_, index) => [`due syncs ${index + 1}`, starter]),
   );
@@ -54,7 +56,7 @@ export function serveBacklog(parts: Parts, upkeep: Upkeep): { chores: Record<str
   }
 
   return {
-    chores: { ...starters, 'missed ticks': { everyMs: 2000, run: findMissed } },
+    chores: { ...starters, 'missed ticks': { everyMs: LOOK_EVERY_MS, run: findMissed } },
     onFiring() {
       firedAt = Date.now();
       for (const name of Object.keys(starters)) upkeep.wake(name);

@@ -30,6 +30,6 @@ export function buildWorkflowId(storeId: string, labels: RunLabels, identity: st
 }
 
 /** A run id that follows from its parts, for a start that may be repeated. */
-export function derivedRunId(...parts: (string | number)[]): string {
+export function deriveRunId(...parts: (string | number)[]): string {
   return hashParts(...parts).replace(/^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*/, '$1-$2-4$3-8$4-$5');
 }

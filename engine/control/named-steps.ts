@@ -60,7 +60,7 @@ async function answer<Result>(work: () => Promise<Result>): Promise<Result | { r
 const fitsHistory = (json = ''): boolean => Buffer.byteLength(json) <= MAX_PAYLOAD_BYTES;
 
 /** An error's text stays in the store, unless the action chose it for its caller or it is about the caller's input. */
-function explainFailure({ id: runId, kind: runKind, failure }: Run): Refusal {
+function toRefusal({ id: runId, kind: runKind, failure }: Run): Refusal {
   const { kind, place, status, message, payload } = failure ?? { kind: 'cancelled' as const };
   const isForCaller = runKind === 'action' && (kind === 'action_script_runtime_error' || kind === 'invalid_input');
   const cause = isForCaller ? `: ${clip(message ?? '', MAX_MESSAGE_CHARS).replace(/\.$/, '')}` : '';
@@ -78,7 +78,7 @@ export function createNamedSteps(
 ): Steps<NamedActivities> {
   const { find, syncs, actions, runs } = client;
   /** A repeat of the step finds the run that the first try started. */
-  const toKey = ({ workflowRunId }: Step): string => `workflow-${workflowRunId}`;
+  const nameStart = ({ workflowRunId }: Step): string => `workflow-${workflowRunId}`;
 
   function audit<T>(
     step: Step,
@@ -88,12 +88,17 @@ export function createNamedSteps(
     work: () => Promise<T>,
   ): Promise<T> {
     const { environment, integration, connectionId } = connection;
-    const actor = { id: toKey(step), environmentRef: environment.ref, keyName: 'temporal', via: 'temporal' } as const;
+    const actor = {
+      id: nameStart(step),
+      environmentRef: environment.ref,
+      keyName: 'temporal',
+      via: 'temporal',
+    } as const;
     return audited(store, { ...actor, action, subject, integration: integration.uniqueKey, connectionId }, work);
   }
 
   async function readResult(run: Run): Promise<Answer<unknown>> {
-    if (run.status !== 'succeeded') return { refusal: explainFailure(run) };
+    if (run.status !== 'succeeded') return { refusal: toRefusal(run) };
     if (run.kind === 'sync')
       return { value: { runId: run.id, status: run.status, counts: run.counts } satisfies RunSyncResult };
     const outcome = await store.runs.getOutcome(run.id);
@@ -112,7 +117,7 @@ export function createNamedSteps(
         const { name } = await find.deployed(connection.integration, 'sync', wanted.split('::')[0]);
         const found = await find.syncs({ ...names, syncs: [wanted] });
         const [{ runId, alreadyRunning }] = await audit(step, connection, 'sync.trigger', name, () =>
-          syncs.trigger(found, { reset, idempotencyKey: toKey(step) }),
+          syncs.trigger(found, { reset, idempotencyKey: nameStart(step) }),
         );
         return { value: { runId, joined: alreadyRunning } };
       }),
@@ -120,7 +125,7 @@ export function createNamedSteps(
     startNamedAction: (step, given) =>
       answer(async () => {
         const { action, input = null, ...names } = parseInput(actionInput, given);
-        const options = { input: JSON.stringify(input), idempotencyKey: toKey(step) };
+        const options = { input: JSON.stringify(input), idempotencyKey: nameStart(step) };
         const connection = await find.connection(names);
         const run = await audit(step, connection, 'action.run', action, () =>
           actions.trigger(connection, action, options),

@@ -13,8 +13,9 @@ import type { Run } from '../store/runs/run-types';
 import type { DescribeInput, PipelineRunInput } from '../model/steps/workflow-inputs';
 import { labelFunction, buildWorkflowId } from './ids';
 import type { Lookup } from './lookup';
-import { TEMPORAL_CONCURRENCY, type Parts } from './parts';
+import { TEMPORAL_CONCURRENCY, readPages, type Parts } from './parts';
 import type { WorkflowPlacement } from './temporal';
+import type { PipelineFilter } from '../store/pipelines/pipelines';
 
 const PAGE_SIZE = 100;
 const DESCRIBE_WAIT_MS = 120_000;
@@ -145,7 +146,7 @@ export class Pipelines {
   /** Tells workflows of changes to their rows, and describes the connections that never were. */
   async wakePending(signal?: AbortSignal): Promise<void> {
     const { store } = this.parts;
-    for await (const page of this.pages({ toWake: true }, signal)) {
+    for await (const page of this.listPages({ toWake: true }, signal)) {
       await mapConcurrently(page, TEMPORAL_CONCURRENCY, async (pipeline) => {
         await this.wake(pipeline, false);
         await store.pipelines.markWoken(pipeline.ref, pipeline.wake);
@@ -158,7 +159,7 @@ export class Pipelines {
 
   /** Starts again the workflows that were terminated, or that Temporal lost. */
   async audit(signal?: AbortSignal): Promise<void> {
-    for await (const page of this.pages({ deployed: true }, signal)) {
+    for await (const page of this.listPages({ deployed: true }, signal)) {
       const busy = page.filter(
         ({ paused, asked, done }) => !paused || asked.cycle > done.cycle || asked.plan > done.plan,
       );
@@ -166,25 +167,14 @@ export class Pipelines {
     }
   }
 
-  private async *pages(
-    filter: { toWake?: boolean; deployed?: boolean },
-    signal?: AbortSignal,
-  ): AsyncGenerator<Pipeline[]> {
-    for (let afterRef = 0; !signal?.aborted;) {
-      const page = await this.parts.store.pipelines.listPipelines({ ...filter, afterRef, limit: PAGE_SIZE });
-      if (page.length === 0) return;
-      yield page;
-      afterRef = page.at(-1)!.ref;
-    }
+  private listPages(filter: PipelineFilter, signal?: AbortSignal): AsyncGenerator<Pipeline[]> {
+    return readPages(PAGE_SIZE, (page) => this.parts.store.pipelines.listPipelines({ ...filter, ...page }), signal);
   }
 
   private async wake(pipeline: Pipeline, changed: boolean): Promise<void> {
-    const { temporal } = this.parts;
-    const args = [{ pipelineRef: pipeline.ref } satisfies PipelineRunInput];
-    const start = { workflowId: this.workflowIdOf(pipeline), args, signal: 'wake', signalArgs: [changed] };
-    await temporal.placed(placePipeline(pipeline), (placed) =>
-      temporal.client.workflow.signalWithStart('pipelineRun', { ...placed, ...start }),
-    );
+    const input: PipelineRunInput = { pipelineRef: pipeline.ref };
+    const start = { workflowId: this.workflowIdOf(pipeline), signal: 'wake', signalArgs: [changed] };
+    await this.parts.temporal.signalOrStart('pipelineRun', input, placePipeline(pipeline), start);
   }
 
   /** There is no `workflowRunId` if one was going already. */

@@ -31,6 +31,7 @@ const STARTED_AT_ONCE: RunKind[] = ['action', 'on-event'];
 
 /** Each costs Temporal a call, and a long backlog is when it can least spare them. The rest wait for later passes. */
 const RECONCILED_AT_ONCE = 100;
+const RECONCILE_CONCURRENCY = TEMPORAL_CONCURRENCY / 4;
 
 export class Runs {
   /** Where among the unfinished runs the next pass goes on. */
@@ -149,7 +150,7 @@ export class Runs {
     const live = new Set(unfinished.map(({ id }) => id));
     if (this.reconciled >= unfinished.length) this.reconciled = 0;
     const due = unfinished.slice(this.reconciled, (this.reconciled += RECONCILED_AT_ONCE));
-    await mapConcurrently(due, TEMPORAL_CONCURRENCY / 4, async (run) => {
+    await mapConcurrently(due, RECONCILE_CONCURRENCY, async (run) => {
       signal?.throwIfAborted();
       const loss = await this.findLoss(run);
       if (loss === undefined) return;

@@ -8,17 +8,16 @@ import {
 import { mapConcurrently } from '../support/concurrency';
 import { SynclineError, isOutage } from '../model/errors';
 import { findJitter, parseFrequency } from '../model/frequency';
-import type { Sync } from '../store/accounts/account-types';
+import type { Sync, SyncFilter } from '../store/accounts/account-types';
 import type { ScheduledSyncInput } from '../model/steps/workflow-inputs';
-import { TEMPORAL_CONCURRENCY, type Parts } from './parts';
-import { placeSync, triggerSync, buildSyncWorkflowId } from './trigger';
+import { TEMPORAL_CONCURRENCY, readPages, type Parts } from './parts';
+import { placeSync, triggerSync, buildSyncWorkflowId, isSchedulePaused } from './trigger';
 
 const PAGE_SIZE = 200;
 /** Up to this many schedules are written before a change is answered. More are left to the upkeep. */
 const MAX_AWAITED_WRITES = 20;
 
-const isPaused = (sync: Sync): boolean => sync.paused || sync.authFailed;
-const writeNote = (sync: Sync): string =>
+const formatNote = (sync: Sync): string =>
   `Kept by Syncline, which undoes changes made here (revision ${sync.scheduleVersion})`;
 
 function buildSpec(sync: Sync & { frequency: string }): ScheduleSpec {
@@ -67,7 +66,7 @@ export class Schedules {
   /** Writes every schedule that is marked. One that Temporal refuses holds up no other. */
   async writePending(signal?: AbortSignal): Promise<void> {
     let refusal: unknown;
-    for await (const syncs of this.pages({ schedulePending: true })) {
+    for await (const syncs of this.listPages({ schedulePending: true })) {
       await mapConcurrently(syncs, TEMPORAL_CONCURRENCY, async ({ ref }) => {
         signal?.throwIfAborted();
         await this.writeInTurn(ref).catch((error: unknown) => {
@@ -91,13 +90,13 @@ export class Schedules {
       if (done) break;
       if (value.scheduleId.startsWith(`${temporal.taskQueue}.`)) found.set(value.scheduleId, value.state);
     }
-    for await (const syncs of this.pages({ live: true })) {
+    for await (const syncs of this.listPages({ live: true })) {
       const astray = syncs.filter((sync) => {
         const scheduleId = this.idOf(sync);
         if (scheduleId === undefined) return false;
         const state = found.get(scheduleId);
         found.delete(scheduleId);
-        return state?.note !== writeNote(sync) || state.paused !== isPaused(sync);
+        return state?.note !== formatNote(sync) || state.paused !== isSchedulePaused(sync);
       });
       if (astray.length > 0) await store.syncs.markSchedulesPending(astray.map(({ ref }) => ref));
     }
@@ -105,13 +104,8 @@ export class Schedules {
     await mapConcurrently([...found.keys()], TEMPORAL_CONCURRENCY, (scheduleId) => this.delete(scheduleId));
   }
 
-  private async *pages(filter: { live?: boolean; schedulePending?: boolean }): AsyncGenerator<Sync[]> {
-    for (let afterRef = 0; ;) {
-      const syncs = await this.parts.store.syncs.listSyncs({ ...filter, afterRef, limit: PAGE_SIZE });
-      if (syncs.length > 0) yield syncs;
-      if (syncs.length < PAGE_SIZE) return;
-      afterRef = syncs[syncs.length - 1].ref;
-    }
+  private listPages(filter: SyncFilter): AsyncGenerator<Sync[]> {
+    return readPages(PAGE_SIZE, (page) => this.parts.store.syncs.listSyncs({ ...filter, ...page }));
   }
 
   /** In this process, writes of one schedule take turns. Between processes, the version in the store settles it. */
@@ -131,7 +125,7 @@ export class Schedules {
     const [sync] = await store.syncs.listSyncs({ refs: [syncRef], schedulePending: true });
     if (!sync) return;
     const scheduleId = this.idOf(sync);
-    if (sync.runDue && sync.functionRef !== undefined && !isPaused(sync)) {
+    if (sync.runDue && sync.functionRef !== undefined && !isSchedulePaused(sync)) {
       const [latest] = (await store.runs.listRuns({ syncRef, kinds: ['sync'], limit: 1 })).runs;
       if (!latest || latest.queuedAt < sync.startedAt) await triggerSync(this.parts, sync, { scheduled: true });
     }
@@ -155,7 +149,7 @@ export class Schedules {
           args: [input],
         },
         policies: { overlap: 'SKIP' },
-        state: { paused: isPaused(sync), note: writeNote(sync) },
+        state: { paused: isSchedulePaused(sync), note: formatNote(sync) },
       } satisfies Partial<ScheduleOptions>;
       try {
         await temporal.client.schedule.create({ scheduleId, ...schedule });

@@ -17,9 +17,9 @@ const MAX_VALUE_LENGTH = 255;
 /** A cluster takes a moment to learn of new attributes, and an administrator may add them later. */
 const RETRY_AFTER_MS = 60_000;
 
-function isRefusal(error: unknown): boolean {
+function isAboutAttributes(error: unknown): boolean {
   const cause = (error as Error | undefined)?.cause;
-  return /search attribute/i.test(readMessage(error)) || (cause !== undefined && isRefusal(cause));
+  return /search attribute/i.test(readMessage(error)) || (cause !== undefined && isAboutAttributes(cause));
 }
 
 /** Search attributes are a convenience: where Temporal will not have them, workflows go without. */
@@ -49,7 +49,7 @@ export class SearchAttributes {
     try {
       return await work(pairs);
     } catch (error) {
-      if (!isRefusal(error)) throw error;
+      if (!isAboutAttributes(error)) throw error;
       if (this.refusedAt === 0) {
         const names = Object.values(SEARCH_ATTRIBUTES).join(', ');
         this.logger.warn(`Temporal refuses the search attributes, so runs go without; add ${names} as Keyword.`);

@@ -4,6 +4,7 @@ import type { Sync } from '../store/accounts/account-types';
 import type { SyncHealth } from '../store/runs/health-reasons';
 import type { SyncState } from '../store/records/record-types';
 import type { Run } from '../store/runs/run-types';
+import { isSchedulePaused } from './trigger';
 
 export const SYNC_STATUSES = ['RUNNING', 'PAUSED', 'STOPPED', 'ERROR', 'SUCCESS'] as const;
 
@@ -23,7 +24,7 @@ const GONE: SyncStatus['health'] = { health: 'paused', problems: [], reasons: {}
 function deriveStatus(sync: Sync, run: Run | undefined): SyncStatus['status'] {
   if (run && run.finishedAt === undefined) return 'RUNNING';
   if (sync.functionRef === undefined) return 'STOPPED';
-  if (sync.paused || sync.authFailed) return 'PAUSED';
+  if (isSchedulePaused(sync)) return 'PAUSED';
   // Whoever starts a sync and then waits for SUCCESS must not see it before the run.
   if (sync.runDue && (run?.queuedAt ?? 0) < sync.startedAt) return 'RUNNING';
   return !run || run.status === 'succeeded' ? 'SUCCESS' : 'ERROR';
@@ -53,7 +54,7 @@ export async function readStatuses(store: Store, syncs: Sync[]): Promise<SyncSta
     // A connector's manifest declares no models: they are whichever entities its run read.
     const declared = sync.entity === undefined ? modelsByFunction.get(sync.functionRef) : undefined;
     const models = declared ?? Object.keys(state.latestRun?.counts ?? {});
-    const scheduled = sync.functionRef !== undefined && !sync.paused && !sync.authFailed;
+    const scheduled = sync.functionRef !== undefined && !isSchedulePaused(sync);
     return {
       ...state,
       sync,

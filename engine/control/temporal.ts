@@ -110,6 +110,32 @@ export class Temporal {
     return { workflowRunId: handle.firstExecutionRunId };
   }
 
+  /** Signals a workflow, and starts it first if it is not open. */
+  async signalOrStart(
+    type: string,
+    input: object,
+    placement: WorkflowPlacement,
+    options: Pick<WorkflowOptions, 'workflowId' | 'workflowRunTimeout'> & { signal: string; signalArgs?: unknown[] },
+  ): Promise<void> {
+    await this.placed(placement, (placed) =>
+      this.client.workflow.signalWithStart(type, { signalArgs: [], ...placed, ...options, args: [input] }),
+    );
+  }
+
+  /** Starts a workflow that belongs to no connection, unless it is open. All with one `fairnessKey` get one share of the workers. */
+  async ensureStarted(type: string, input: object, workflowId: string, fairnessKey?: string): Promise<void> {
+    await this.call(({ workflow }) =>
+      workflow.start(type, {
+        workflowId,
+        workflowIdConflictPolicy: 'USE_EXISTING',
+        args: [input],
+        taskQueue: this.taskQueue,
+        workflowTaskTimeout: this.settings.workflowTaskTimeoutMs,
+        priority: fairnessKey === undefined ? undefined : { fairnessKey },
+      }),
+    );
+  }
+
   /** The latest execution under an id, if Temporal knows of any. */
   async describe(workflowId: string): Promise<WorkflowExecutionDescription | undefined> {
     return unlessGone(this.call((client) => client.workflow.getHandle(workflowId).describe()));

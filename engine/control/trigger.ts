@@ -4,7 +4,7 @@ import { SynclineError } from '../model/errors';
 import type { Sync } from '../store/accounts/account-types';
 import { describeReplacement, type Run } from '../store/runs/run-types';
 import type { SyncRunInput } from '../model/steps/workflow-inputs';
-import { derivedRunId, formatSyncName, labelSync, buildWorkflowId } from './ids';
+import { deriveRunId, formatSyncName, labelSync, buildWorkflowId } from './ids';
 import type { Parts } from './parts';
 import { unlessGone, type WorkflowPlacement } from './temporal';
 
@@ -28,6 +28,8 @@ export interface Triggered {
   /** The run's page in the Temporal UI, where the UI's address is known. */
   link: string | null;
 }
+
+export const isSchedulePaused = (sync: Sync): boolean => sync.paused || sync.authFailed;
 
 export function placeSync(sync: Sync): WorkflowPlacement {
   return { labels: labelSync(sync), connectionRef: sync.connectionRef, priority: 'background' };
@@ -70,7 +72,7 @@ export async function triggerSync(
   const workflowId = buildSyncWorkflowId(store.id, sync);
   const { reset = false, idempotencyKey } = options;
   const input: SyncRunInput = {
-    runId: idempotencyKey === undefined ? randomUUID() : derivedRunId(syncRef, idempotencyKey),
+    runId: idempotencyKey === undefined ? randomUUID() : deriveRunId(syncRef, idempotencyKey),
     syncRef,
     after: (await store.runs.getLatestRun(syncRef))?.id,
     scheduled: options.scheduled,

@@ -1,7 +1,7 @@
 import { SynclineError } from './errors';
 
 /** Deeper than any real record, and shallow enough for the stack. It is also what stops a circular reference. */
-export const MAX_NESTING_DEPTH = 1000;
+const MAX_NESTING_DEPTH = 1000;
 
 /** Records of one model repeat their keys, so the sorted and quoted form of each key list is kept. */
 interface Shape {

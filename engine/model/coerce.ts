@@ -3,6 +3,7 @@ import type { DataType } from '../../sdk';
 import { canonicalJson } from './canonical-json';
 import type { Field } from './entities';
 import { parseMoment, type Moment } from './moments';
+import { MAX_LISTED } from './errors';
 
 export { parseMoment };
 
@@ -110,14 +111,14 @@ const CONVERTERS: Record<DataType, (value: unknown) => unknown> = {
 
 export type Coerced = { value: unknown } | { error: string };
 
-function limitBroken({ dataType, length, scale, picklistValues }: Field, value: unknown): string | undefined {
+function findBrokenLimit({ dataType, length, scale, picklistValues }: Field, value: unknown): string | undefined {
   if (typeof value !== 'string') return undefined;
   if (dataType === 'decimal') {
     const places = value.split('.')[1]?.length ?? 0;
     return scale !== undefined && places > scale ? `has more than ${scale} decimal places` : undefined;
   }
   if (dataType === 'picklist' && picklistValues?.length && !picklistValues.includes(value)) {
-    return `is not one of ${picklistValues.slice(0, 20).join(', ')}`;
+    return `is not one of ${picklistValues.slice(0, MAX_LISTED).join(', ')}`;
   }
   const limited = length && (dataType === 'string' || dataType === 'password') && value.length > length;
   return limited && [...value].length > length ? `is longer than ${length} characters` : undefined;
@@ -151,7 +152,7 @@ function convert(field: Field, value: unknown, check: boolean, secret: boolean):
   for (const item of field.isMultiValueField ? splitItems(value) : [value]) {
     const converted = meansNothing(field, item) ? null : CONVERTERS[type](item);
     if (converted === undefined) return refuse(item, `cannot become ${/^[io]/.test(type) ? 'an' : 'a'} ${type}`);
-    const broken = check && limitBroken(field, converted);
+    const broken = check && findBrokenLimit(field, converted);
     if (broken) return refuse(item, broken);
     items.push(converted);
   }

@@ -21,7 +21,7 @@ function formatCell(value: unknown): string {
 const formatRow = (values: unknown[]): string => `${values.map(formatCell).join(',')}\r\n`;
 
 /** RFC 4180. The columns are fixed before all records are seen, so any other field goes into `_extra` as JSON. */
-function csvFormat(fields: string[]): { header: string; row(record: FeedRecord): string } {
+function prepareCsv(fields: string[]): { header: string; row(record: FeedRecord): string } {
   const ours = ['_extra', ...METADATA_COLUMNS.map((name) => `_${name}`)];
   const columns = [...new Set(['id', ...fields])].filter(
     (field) => field !== '_nango_metadata' && !ours.includes(field) && fitsCell(field),
@@ -50,10 +50,10 @@ export async function* exportRecords(
   format: ExportFormat,
   schema: unknown,
 ): AsyncGenerator<string> {
-  let csv: ReturnType<typeof csvFormat> | undefined;
+  let csv: ReturnType<typeof prepareCsv> | undefined;
   for await (const { records } of pages) {
     if (format === 'csv' && !csv) {
-      csv = csvFormat([...declaredFields(schema), ...records.flatMap((record) => Object.keys(record))]);
+      csv = prepareCsv([...declaredFields(schema), ...records.flatMap((record) => Object.keys(record))]);
       yield csv.header;
     }
     yield records.map(csv?.row ?? ((record) => `${JSON.stringify(record)}\n`)).join('');

@@ -3,6 +3,7 @@ import type { Incident, Trouble, TroubledSync } from '../store/alerts/incidents'
 import type { Problem } from '../store/runs/health';
 import type { SyncHealth } from '../store/runs/health-reasons';
 import { clip, plural } from '../support/text';
+import { toLine } from '../support/schema-type';
 
 const MAX_QUOTED_CHARS = 300;
 const MAX_NAMED_SYNCS = 5;
@@ -25,8 +26,8 @@ const escapeMarkup = (text: string): string =>
 
 /** Escaped, and as code on one line, in which no chat app reads a link, a mention or emphasis. */
 function quote(text: string): string {
-  const line = text.replace(/[\s\p{Cc}\p{Cf}]+/gu, ' ').replaceAll('`', "'");
-  return `\`${escapeMarkup(clip(line.trim(), MAX_QUOTED_CHARS))}\``;
+  const line = toLine(text).replaceAll('`', "'");
+  return `\`${escapeMarkup(clip(line, MAX_QUOTED_CHARS))}\``;
 }
 
 function linkConsole({ publicUrl, environment }: AlertPlace, page = ''): string {

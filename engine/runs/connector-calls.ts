@@ -40,7 +40,8 @@ const NO_REPLAY: Journal = {
   read: () => Promise.reject(new ConnectorFailure("The connector's process ended in the middle of the call.", 'retry')),
 };
 
-function forConnector(host: Host, noRetries: boolean): Host {
+/** A long wait becomes a failure, which pauses the batch. */
+function adaptHost(host: Host, noRetries: boolean): Host {
   return {
     ...host,
     async request(given, context) {
@@ -97,7 +98,7 @@ export async function callFunction(
   signal.throwIfAborted();
   const execution = new Execution({
     ...prepared,
-    host: forConnector(prepared.host, call.noRetries === true),
+    host: adaptHost(prepared.host, call.noRetries === true),
     state: { checkpoint: null, lastSyncDate: null, openWindows: [] },
     journal: call.writes ? NO_REPLAY : new MemoryJournal(),
     onWrite: (write) => void (write.kind === 'metadata' && pending.push(write)),
@@ -124,7 +125,7 @@ export async function callFunction(
   );
 }
 
-export function liveRemote(caller: Caller, { ref: functionRef, manifest }: DeployedFunction): Remote {
+export function createLiveRemote(caller: Caller, { ref: functionRef, manifest }: DeployedFunction): Remote {
   const can = manifest.details as ConnectorDetails;
   const notAList = (entry: string): Error =>
     new ConnectorFailure(`The connector's ${entry} must return an array.`, 'retry');

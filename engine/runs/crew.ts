@@ -10,11 +10,11 @@ import { Resumer, type ResumerParts } from './resuming';
 import { sumCounts } from './saver';
 import { RUN_AHEAD_MS } from './session';
 import { ABANDONED_MS, nameSession } from './sessions';
+import { MAX_TIMER_MS } from '../support/concurrency';
 
 /** A partition's writes are applied this often, and at its end. */
 const SAVE_MS = 1000;
 const SHOWN_FAILURES = 5;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 type CrewParts = ResumerParts & { ownQueue: string };
 
@@ -141,7 +141,7 @@ class Crew {
     const { store, sessions } = this.parts;
     const { signal } = this.stopping;
     let next = await this.resumer.open(claim, this.connection);
-    while (next.kind === 'held') {
+    while (next.kind === 'here') {
       const { session } = next;
       try {
         for (let after; ;) {

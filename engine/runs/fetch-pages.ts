@@ -62,7 +62,7 @@ export function createFetchPages(parts: FetchParts) {
   }
 
   async function runSlice(resumption: Resumption, sliceMs: number, signal: AbortSignal): Promise<Slice> {
-    if (resumption.kind !== 'held') return resumption.kind === 'ended' ? OVER : ELSEWHERE;
+    if (resumption.kind !== 'here') return resumption.kind === 'ended' ? OVER : ELSEWHERE;
     const { session } = resumption;
     await session.runSlice(sliceMs, signal);
     signal.throwIfAborted();
@@ -93,6 +93,6 @@ export function createFetchPages(parts: FetchParts) {
     if (sessions.draining) return ELSEWHERE;
     if (input.crew) return crews.runSlice(input.runId, input.crew, input.sliceMs, signal);
     const session = await findParked(input.runId, taskQueue === ownQueue);
-    return session ? runSlice({ kind: 'held', session }, input.sliceMs, signal) : resume(input, signal);
+    return session ? runSlice({ kind: 'here', session }, input.sliceMs, signal) : resume(input, signal);
   };
 }

@@ -10,7 +10,7 @@ import { createLiveHost, type HostParts, type HostScope } from './live-host';
 import { collectConnection, isReadable, maskWrite } from './masking';
 import { Session } from './session';
 import { nameSession, type Sessions } from './sessions';
-import { storedJournal } from './stored-journal';
+import { openStoredJournal } from './stored-journal';
 import { guardOutsideCalls } from './outside-calls';
 import { LISTING_ENTRY } from '../runtime/protocol';
 
@@ -86,7 +86,7 @@ export class Launcher {
     const scope = { runId: run.id, lockOwner: name, callPrefix, connection, secrets };
     const prepared = await this.prepare({ ...run, ...scope, input, entry, partition });
     const isWanted = (): boolean => sessions.holds(session) && !sessions.draining;
-    const notedUntil = journalLength > 0 ? await this.lastRequestTime(claim) : undefined;
+    const notedUntil = journalLength > 0 ? await this.findLastRequestTime(claim) : undefined;
     const session: Session = new Session({
       store,
       claim,
@@ -101,7 +101,7 @@ export class Launcher {
         state: { checkpoint, lastSyncDate, openWindows, merging, fromCheckpoint: !keepsJournal || undefined },
         mayStartAgain: run.kind === 'sync',
         written: { count: claim.appliedWrites, digest: claim.writesDigest },
-        journal: keepsJournal ? storedJournal(store, name, token, isWanted) : new MemoryJournal(),
+        journal: keepsJournal ? openStoredJournal(store, name, token, isWanted) : new MemoryJournal(),
         journalLength,
         notedUntil,
       },
@@ -110,7 +110,7 @@ export class Launcher {
     return session;
   }
 
-  private async lastRequestTime({ run: { id: runId }, partition }: Claim): Promise<number | undefined> {
+  private async findLastRequestTime({ run: { id: runId }, partition }: Claim): Promise<number | undefined> {
     // The log has the lines of all partitions, so it cannot tell where one stands.
     if (partition) return Date.now();
     const { lines } = await this.parts.store.logs.list(runId, { sources: ['request'], order: 'desc', limit: 1 });

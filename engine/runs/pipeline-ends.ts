@@ -6,13 +6,15 @@ import { storedCopy } from '../pipelines/copy';
 import type { End } from '../pipelines/tracks';
 import { MappingProblem } from '../pipelines/mapping';
 import type { PipelineEnd } from '../store/pipelines/pipeline-ends';
-import { liveRemote, type Caller } from './connector-calls';
+import { createLiveRemote, type Caller } from './connector-calls';
+
+const MAX_LISTED_ENTITIES = 30;
 
 export function openEnd(caller: Caller, end: PipelineEnd, side: Side, name: string): End {
   const { store, connection } = caller;
   const entity = end.entities.get(name);
   if (!entity) {
-    const existing = [...end.entityNames, ...end.models].slice(0, 30).join(', ') || 'none';
+    const existing = [...end.entityNames, ...end.models].slice(0, MAX_LISTED_ENTITIES).join(', ') || 'none';
     const why =
       end.description?.error ??
       (end.connector ? `It has: ${existing}.` : `It has no connector, and these models: ${existing}.`);
@@ -34,7 +36,7 @@ export function openEnd(caller: Caller, end: PipelineEnd, side: Side, name: stri
   }
   const { watermark: readAt, fullAt: fullReadAt }: ReadCheckpoint = entity.syncs[0]?.checkpoint ?? {};
   const copy = storedCopy(store, dataset, { readAt, fullReadAt, doubted });
-  return { schema: entity.schema!, copy, ruled: entity.ruled, remote: liveRemote(caller, end.connector!) };
+  return { schema: entity.schema!, copy, ruled: entity.ruled, remote: createLiveRemote(caller, end.connector!) };
 }
 
 /** What keeps the store's copy of this side from being current. */

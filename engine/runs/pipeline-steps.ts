@@ -116,7 +116,7 @@ export function createPipelineSteps({ settings, store, launcher, sessions }: Pip
   }
 
   /** A fault shows in status at once. One that keeps coming back ends the turn, so that a pause or a deploy is seen. */
-  function reportingFaults<Rest extends unknown[], Result>(
+  function withFaultReports<Rest extends unknown[], Result>(
     work: (step: Step, turn: Turn, ...rest: Rest) => Promise<Result>,
   ): typeof work {
     return async (step, turn, ...rest) => {
@@ -168,9 +168,8 @@ export function createPipelineSteps({ settings, store, launcher, sessions }: Pip
     async describeEntities(step, turn) {
       const { pipeline, spec } = await load(turn);
       for (const side of SIDES) {
-        await describe(step, pipeline.ends[side].connectionRef, [
-          ...new Set(spec.entities.map((each) => entityOn(each, side))),
-        ]);
+        const inUse = new Set(spec.entities.map((each) => entityOn(each, side)));
+        await describe(step, pipeline.ends[side].connectionRef, [...inUse]);
       }
       const ends = await store.pipelines.getEnds(pipeline, spec);
       const reads = new Map<number, EntityRead>();
@@ -239,7 +238,7 @@ export function createPipelineSteps({ settings, store, launcher, sessions }: Pip
   };
   return {
     ...steps,
-    describeEntities: reportingFaults(steps.describeEntities),
-    applyChanges: reportingFaults(steps.applyChanges),
+    describeEntities: withFaultReports(steps.describeEntities),
+    applyChanges: withFaultReports(steps.applyChanges),
   };
 }

@@ -1,5 +1,5 @@
 /** Getting a claimed function going: from its start, from its journal, or again from its checkpoint. */
-import type { RunFailure } from '../model/writes';
+import type { RunFailure, Write } from '../model/writes';
 import type { Store } from '../store';
 import type { Connection } from '../store/accounts/account-types';
 import type { Claim } from '../store/runs/run-types';
@@ -19,8 +19,8 @@ export interface ResumerParts {
   sessions: Sessions;
 }
 
-/** `elsewhere`: it must go on, but not here and now. `ended`: the store has its outcome. */
-export type Resumption = { kind: 'held'; session: Session } | { kind: 'elsewhere' } | { kind: 'ended' };
+/** `here`: this worker has it. `elsewhere`: it must go on, but not here and now. `ended`: the store has its outcome. */
+export type Resumption = { kind: 'here'; session: Session } | { kind: 'elsewhere' } | { kind: 'ended' };
 
 const ELSEWHERE: Resumption = { kind: 'elsewhere' };
 
@@ -41,7 +41,7 @@ export class Resumer {
     }
     if (!keepsJournal) {
       if (claim.resumed) return this.restart(claim, connection, 'It was interrupted, and goes on from its checkpoint.');
-      return { kind: 'held', session: await launcher.startSession(claim, connection, 0) };
+      return { kind: 'here', session: await launcher.startSession(claim, connection, 0) };
     }
     // A function may have sent requests and written nothing. Those from before a restart count among the pages too.
     const hadBegun = claim.appliedWrites > 0 || (claim.pages > 0 && claim.generation === 0);
@@ -51,7 +51,7 @@ export class Resumer {
       session.note('info', `Resumed on another worker from the journal, which has ${journal.rows} entries.`);
       logger.info({ runId, entries: journal.rows }, 'Resuming a run from its journal');
     }
-    return { kind: 'held', session };
+    return { kind: 'here', session };
   }
 
   /** What follows a session that is over and has no outcome to save. Nothing for any other. */
@@ -66,7 +66,7 @@ export class Resumer {
     const { claim } = session.options;
     const connection = await store.connections.getConnection(claim.run.connectionRef);
     const next = await this.restartBecause(claim, connection, reason, ending.kind === 'diverged' ? undefined : 'go on');
-    if (next.kind !== 'held') return next;
+    if (next.kind !== 'here') return next;
     const again = next.session.options.claim;
     const isStuck = JSON.stringify(again.checkpoint) === JSON.stringify(claim.checkpoint);
     next.session.restarts = isStuck ? session.restarts + 1 : 0;
@@ -116,25 +116,15 @@ export class Resumer {
     if (!claim || (keepsJournal && !(await store.journal.open(name, claim.token)))) return ELSEWHERE;
     const session = await launcher.startSession(claim, connection, 0);
     session.note(level, note);
-    return { kind: 'held', session };
+    return { kind: 'here', session };
   }
 
   private async fail({ run, partition, token, appliedWrites }: Claim, failure: RunFailure): Promise<Resumption> {
     const { runs } = this.parts.store;
     if (partition) {
-      const end = {
-        offset: appliedWrites,
-        writes: [{ kind: 'end' as const, outcome: { ok: false as const, failure } }],
-      };
-      await runs.applyBatch({
-        runId: run.id,
-        partitionRef: partition.ref,
-        token,
-        ...end,
-        digest: '',
-        pages: 0,
-        notes: [],
-      });
+      const writes: Write[] = [{ kind: 'end', outcome: { ok: false, failure } }];
+      const writer = { runId: run.id, partitionRef: partition.ref, token };
+      await runs.applyBatch({ ...writer, offset: appliedWrites, writes, digest: '', pages: 0, notes: [] });
     } else await runs.finishRun(run.id, { status: 'failed', failure });
     return { kind: 'ended' };
   }

@@ -15,7 +15,7 @@ export function isFenced(error: unknown): boolean {
   return readCode(error) === 'fenced';
 }
 
-export function storedJournal(store: Store, runId: string, token: number, isWanted: () => boolean): Journal {
+export function openStoredJournal(store: Store, runId: string, token: number, isWanted: () => boolean): Journal {
   return {
     async append(rows) {
       for (;;) {

@@ -1,3 +1,6 @@
+/** A longer delay overflows a timer, which then fires at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 /** `Promise.all` over `items`, with at most `limit` calls under way. After a failure no further call is begun. */
 export async function mapConcurrently<Item, Result>(
   items: Item[],
@@ -30,8 +33,7 @@ export async function within<Result>(
 ): Promise<Result> {
   const controller = new AbortController();
   const abort = (): void => controller.abort();
-  // A longer delay overflows the timer, which then fires at once.
-  const timer = setTimeout(abort, outer.aborted ? 0 : Math.min(ms, 2 ** 31 - 1));
+  const timer = setTimeout(abort, outer.aborted ? 0 : Math.min(ms, MAX_TIMER_MS));
   outer.addEventListener('abort', abort);
   try {
     return await work(controller.signal);

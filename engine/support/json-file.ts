@@ -10,10 +10,10 @@ function describe(text: string, { error, offset }: ParseError): string {
   return name.replace(/\B[A-Z]/g, ' $&').toLowerCase();
 }
 
-function valueOf({ type, value, offset, length, children = [] }: Node, text: string): unknown {
-  if (type === 'array') return children.map((child) => valueOf(child, text));
+function readValue({ type, value, offset, length, children = [] }: Node, text: string): unknown {
+  if (type === 'array') return children.map((child) => readValue(child, text));
   if (type === 'object')
-    return Object.fromEntries(children.map((pair) => pair.children!.map((child) => valueOf(child, text))));
+    return Object.fromEntries(children.map((pair) => pair.children!.map((child) => readValue(child, text))));
   const source = text.slice(offset, offset + length);
   return type === 'number' && /^-?\d+$/.test(source) && !Number.isSafeInteger(value) ? source : value;
 }
@@ -30,7 +30,7 @@ export function parseJsonText(text: string, file: string): unknown {
   }
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { allowTrailingComma: true });
-  if (tree && errors.length === 0) return valueOf(tree, text);
+  if (tree && errors.length === 0) return readValue(tree, text);
   throw fileError(file, lineAt(text, errors[0].offset), `this is not valid JSON: ${describe(text, errors[0])}.`);
 }
 

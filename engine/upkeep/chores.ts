@@ -7,7 +7,9 @@ import { rewriteForRules } from './field-rules';
 
 /** For marks that another process left in the store. This process's own changes wake the chore at once. */
 const POLL_MS = 1000;
+/** For what Temporal may have lost. */
 const AUDIT_MS = 10 * 60_000;
+const IDLE_TOKENS_MS = 3_600_000;
 
 /** What only a server can do, and hands in. */
 export interface ServerChores {
@@ -32,7 +34,7 @@ export function listChores(control: Control, server: ServerChores): Record<strin
     'outgoing webhooks': every(POLL_MS / 4, (signal) => webhooks.dispatchOutgoing(signal)),
     'retention schedule': every(AUDIT_MS, () => scheduleRetention(parts)),
     alerts: every(parts.settings.reconcileMs, async () => server.sendAlerts?.()),
-    'idle tokens': every(3_600_000, async (signal) => server.refreshIdleTokens?.(signal)),
+    'idle tokens': every(IDLE_TOKENS_MS, async (signal) => server.refreshIdleTokens?.(signal)),
     deletions: every(POLL_MS, () => startErasures(control)),
     leftovers: every(10 * POLL_MS, async () => {
       await parts.store.integrations.removeRetiredIntegrations();

@@ -16,15 +16,8 @@ export async function startErasures({ parts: { store, temporal, settings } }: Co
     await store.retire.connection(ref);
   }
   if (!(await store.erasures.hasWork())) return;
-  await temporal.call(({ workflow }) =>
-    workflow.start('eraseConnections', {
-      workflowId: `erasures.${temporal.taskQueue}`,
-      workflowIdConflictPolicy: 'USE_EXISTING',
-      args: [{ heartbeatTimeoutMs: settings.heartbeatTimeoutMs }],
-      taskQueue: temporal.taskQueue,
-      workflowTaskTimeout: settings.workflowTaskTimeoutMs,
-    }),
-  );
+  const input = { heartbeatTimeoutMs: settings.heartbeatTimeoutMs };
+  await temporal.ensureStarted('eraseConnections', input, `erasures.${temporal.taskQueue}`);
 }
 
 export function createErasureSteps({ store, client }: { store: Store; client: Control }): Steps<ErasureActivities> {

@@ -1,22 +1,16 @@
 import type { Parts } from '../control/parts';
 import type { Chore } from './upkeep';
 
+const POLL_MS = 500;
+
 /** A worker's chore: it starts a pass for each kept mirror that is due. An idle mirror costs Temporal nothing. */
 export function createMirrorStarter({ store, temporal, settings }: Parts): Chore {
   return {
-    everyMs: 500,
+    everyMs: POLL_MS,
     async run() {
       for (const mirrorRef of await store.mirrors.listDue()) {
-        await temporal.call(({ workflow }) =>
-          workflow.start('mirrorRun', {
-            workflowId: `mirror.${mirrorRef}.${temporal.taskQueue}`,
-            workflowIdConflictPolicy: 'USE_EXISTING',
-            args: [{ mirrorRef, heartbeatTimeoutMs: settings.heartbeatTimeoutMs }],
-            taskQueue: temporal.taskQueue,
-            workflowTaskTimeout: settings.workflowTaskTimeoutMs,
-            priority: { fairnessKey: 'mirrors' },
-          }),
-        );
+        const input = { mirrorRef, heartbeatTimeoutMs: settings.heartbeatTimeoutMs };
+        await temporal.ensureStarted('mirrorRun', input, `mirror.${mirrorRef}.${temporal.taskQueue}`, 'mirrors');
       }
     },
   };

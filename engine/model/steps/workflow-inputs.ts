@@ -32,7 +32,7 @@ export interface ScheduledSyncInput {
   workflowId: string;
 }
 
-/** Argument of `functionRun`: an action, event handler or webhook whose run is already queued in the store. */
+/** Argument of `functionRun`, whose run is already queued in the store. */
 export interface FunctionRunInput {
   runId: string;
 }
