@@ -34,8 +34,14 @@ export function createBackfillSteps(
     if (!sync || sync.removed || sync.connectionState === 'deleting') return turns.noteStart(ref, taken, 'gone');
     if (sync.functionRef === undefined) return turns.noteStart(ref, taken, 'failed');
     const options = { reset: taken.reset, idempotencyKey: nameStart(ref, taken) };
-    const [{ runId, alreadyRunning }] = await client.syncs.trigger([sync], options);
-    await turns.noteStart(ref, taken, { runId, joined: alreadyRunning });
+    try {
+      const [{ runId, alreadyRunning }] = await client.syncs.trigger([sync], options);
+      await turns.noteStart(ref, taken, { runId, joined: alreadyRunning });
+    } catch (error) {
+      // Passed on, one connection's refusal would fail the workflow, and stop all the others.
+      if (!isRefusal(error)) throw error;
+      await turns.noteStart(ref, taken, error.code === 'unknown_connection' ? 'gone' : 'failed');
+    }
   }
 
   async function cancelRun(ref: number, taken: TakenSync): Promise<void> {

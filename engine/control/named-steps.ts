@@ -116,7 +116,8 @@ export function createNamedSteps(
         const connection = await find.connection(names);
         const { name } = await find.deployed(connection.integration, 'sync', wanted.split('::')[0]);
         const found = await find.syncs({ ...names, syncs: [wanted] });
-        const [{ runId, alreadyRunning }] = await audit(step, connection, 'sync.trigger', name, () =>
+        const change = reset ? 'sync.reset' : 'sync.trigger';
+const [{ runId, alreadyRunning }] = await audit(step, connection, change, name, () =>
           syncs.trigger(found, { reset, idempotencyKey: nameStart(step) }),
         );
         return { value: { runId, joined: alreadyRunning } };

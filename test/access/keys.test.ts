@@ -381,6 +381,9 @@ describe('the audit log', () => {
     await api('POST', '/connections', { ...connection, connection_id: 'good', metadata: { a: 'PAYLOAD' } });
     await api('POST', '/action/trigger', { action_name: 'echo', input: 'PAYLOAD' }, as('shop', 'audited'));
     await api('POST', '/sync/pause', { provider_config_key: 'shop', connection_id: 'audited', syncs: ['items'] });
+    const sync = { provider_config_key: 'shop', connection_id: 'audited', syncs: ['items'] };
+    await api('POST', '/sync/trigger', { ...sync, sync_mode: 'full_refresh' });
+    await api('POST', '/sync/trigger', sync);
     await api('POST', '/v1/deployments', { functions: [], plan_only: true });
     await api('DELETE', '/v1/keys/unknown');
     await Promise.all(items(1, 2, 3).map(() => api('GET', '/connections/good?provider_config_key=checked')));
@@ -394,11 +397,13 @@ describe('the audit log', () => {
     expect([...new Set(events.map(({ key_name, action, target }) => `${key_name} ${action} ${target}`))]).toEqual([
       'auditee connection.delete checked/good',
       'auditee credentials.read checked/good',
+      'auditee sync.trigger shop/audited/items',
+      'auditee sync.reset shop/audited/items',
       'auditee sync.pause shop/audited/items',
       'auditee action.run shop/audited/echo',
       'auditee connection.import checked/good',
     ]);
-    expect(events).toHaveLength(4 + reads.length);
+    expect(events).toHaveLength(6 + reads.length);
     expect(JSON.stringify(events)).not.toContain('PAYLOAD');
     const exported = await fetch(`${shop.stack.url}/v1/audit?key=${id}&format=jsonl`, {
       headers: { authorization: `Bearer ${shop.stack.secretKey}` },

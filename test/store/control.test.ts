@@ -42,6 +42,11 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     const owners = (...keys: string[]) =>
       Promise.all(keys.map(async (key) => (await store.keys.findKey(key))?.environment));
     expect(await owners(generated, 'given', 'other')).toEqual([dev, prod, undefined]);
+    await environments.ensureEnvironments({ prod: 'given' });
+    expect(await Promise.all([dev, prod].map(({ ref }) => store.audit.list(ref, { limit: 9 })))).toMatchObject([
+      [],
+      [{ action: 'key.replace', via: 'store', subject: 'SYNCLINE_SECRET_KEY_PROD' }],
+    ]);
 
     const second = await environments.rotateSecretKey(dev.ref, 60_000);
     expect(await owners(generated, second)).toEqual([dev, dev]);

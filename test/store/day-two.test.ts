@@ -9,6 +9,8 @@ import type { Store } from '../../engine/store';
 import { createLogger } from '../../engine/support/logger';
 import { reply, startSource } from '../support/source';
 import { DIALECTS, END, START, checkpoint, createSync, driveSync, range, save, useStores } from './harness';
+import { createBackfillSteps } from '../../engine/control/backfill-steps';
+import type { Sync } from '../../engine/store/accounts/account-types';
 
 const stores = useStores();
 
@@ -97,6 +99,19 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       const { take } = await setup(2);
       const turns = await Promise.all([take(), take(), take()]);
       expect(new Set(turns.flat().map(({ syncRef }) => syncRef)).size).toBe(2);
+    });
+
+    test('goes on when a connection is deleted just as its run starts', async () => {
+      const { ref, syncs } = await setup(6);
+      async function trigger([{ ref: syncRef, connectionRef }]: Sync[]) {
+        if (syncRef === syncs[2].syncRef) await store.retire.connection(connectionRef);
+        const { id } = await syncs.find((each) => each.syncRef === syncRef)!.run([]);
+        return [{ runId: id, alreadyRunning: false }];
+      }
+      const { signal } = new AbortController();
+      const steps = createBackfillSteps({ store, settings: parseSettings({}), client: { syncs: { trigger } } as any }, signal);
+      const progress = await steps.advanceBackfill({ signal } as any, { backfillRef: ref });
+      expect(progress).toMatchObject({ status: 'succeeded', counts: { succeeded: 5, failed: 0, running: 0 } });
     });
 
     test("leaves a place of the integration's cap, and slows down while scheduled runs wait", async () => {

@@ -87,7 +87,7 @@ export const syncRoutes = [
     summary: 'Run syncs once, without waiting for them',
     scope: 'syncs:write',
     bound: 'connection',
-    audit: 'sync.trigger',
+    audit: (body) => (toOptions(body).reset ? 'sync.reset' : 'sync.trigger'),
     headers: connectionHeaders.partial(),
     body: triggerBody,
     answer: triggerAnswer,

@@ -6,6 +6,7 @@ import { hashSecret } from '../db/cipher';
 import { lockEnvironment, locked, requireUnchanged, withChanges } from '../db/rows';
 import type { Environment, EnvironmentSettings } from './account-types';
 import type { Db } from '../db/db';
+import { recordStoreChange } from '../access/audit';
 
 const DEFAULT_SETTINGS: EnvironmentSettings = {
   webhookUrl: null,
@@ -50,17 +51,14 @@ export async function ensureEnvironments(db: Db, keys: Record<string, string | u
       const row = await locked(db, db.knex('environments').where({ name }).first('id', 'key_hash'));
       if (row!.key_hash === hashSecret(key)) continue;
       // Whoever holds that key would gain every right, only because a server was started with the CLI's variables.
-      if (
-        await db
-          .knex('api_keys')
-          .where({ key_hash: hashSecret(key), kind: 'scoped' })
-          .first('id')
-      ) {
+      const scoped = db.knex('api_keys').where({ key_hash: hashSecret(key), kind: 'scoped' });
+if (await scoped.first('id')) {
         const message = `${nameKeyVariable(name)} holds a scoped key, which a server cannot take as the secret key; unset it there.`;
         throw new SynclineError('invalid_setting', message);
       }
       await db.knex('api_keys').where({ environment_ref: row!.id, kind: 'previous' }).delete();
       await setSecretKey(db, row!.id, key, 0);
+await recordStoreChange(db, 'key.replace', nameKeyVariable(name), row!.id);
     }
     const hashes: string[] = await db.knex('environments').pluck('key_hash');
     if (new Set(hashes).size < hashes.length) {
