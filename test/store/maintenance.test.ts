@@ -7,7 +7,7 @@ import { distPath } from '../../engine/support/paths';
 import { parseSettings } from '../../engine/model/settings';
 import { openStore, type Store } from '../../engine/store';
 import { recordStoreChange } from '../../engine/store/access/audit';
-import { using } from '../../engine/store/admin/backup';
+import { backUpStore, restoreStore, using } from '../../engine/store/admin/backup';
 import { listTables } from '../../engine/store/db/tables';
 import { DIALECTS, checkpoint, createSync, driveSync, range, save, useStores, type Dialect } from './harness';
 
@@ -24,6 +24,7 @@ function syncline(env: Record<string, string>, ...args: string[]) {
     );
   });
 }
+const open = (env: Record<string, string>) => stores.open(parseSettings(env), { threads: false });
 const succeeds = (output: string) => ({ code: 0, output: expect.stringContaining(output) });
 const fails = (sentence: string) => ({ code: 1, output: expect.stringMatching(new RegExp(`^.*${sentence}.*\n$`)) });
 
@@ -47,7 +48,7 @@ describe('backup and restore', () => {
     ['postgres', 'sqlite'],
   ] as [Dialect, Dialect][])('from %s to %s, taken while runs write', async (from, to) => {
     const env = await stores.env(from, KEY);
-    const store = await stores.open(parseSettings(env));
+    const store = await open(env);
     const { sync, run } = await fill(store);
     const busy = await createSync(store);
     const writer = await busy.begin();
@@ -65,7 +66,7 @@ describe('backup and restore', () => {
 
     const target = await stores.env(to, KEY);
     expect(await syncline(target, 'restore', file)).toEqual(succeeds('Restored'));
-    const restored = await stores.open(parseSettings(target));
+    const restored = await open(target);
     const [copy, busyCopy] = [driveSync(restored, sync.identity), driveSync(restored, busy.identity)];
     const records = await sync.feed();
     expect([restored.id, withoutCursors(await copy.feed())]).toEqual([store.id, withoutCursors(records)]);
@@ -75,15 +76,16 @@ describe('backup and restore', () => {
     expect(await copy.state()).toMatchObject({ checkpoint: { page: 2 }, holds: [{ count: 451 }] });
     expect((await copy.run([save([{ id: 'r0', v: 1 }, 'new'])])).counts.Item).toMatchObject({ added: 1, updated: 0 });
     expect((await createSync(restored)).syncRef).toBeGreaterThan(busy.syncRef);
-    expect(await syncline(target, 'restore', file)).toEqual(fails('already holds a store'));
+    await expect(restoreStore(parseSettings(target), file)).rejects.toThrow('already holds a store');
   });
 
   test('bad input is one sentence, and leaves nothing behind', async () => {
     const env = await stores.env('sqlite', KEY);
     const file = join(stores.folder(), 'backup.db');
     expect(await syncline(env, 'backup', file)).toEqual(fails('There is no store'));
-    await fill(await stores.open(parseSettings(env)));
-    await syncline(env, 'backup', file);
+    await fill(await open(env));
+    await backUpStore(parseSettings(env), file);
+    expect(await syncline(env, 'restore', file)).toEqual(fails('already holds a store'));
     expect(await syncline(env, 'backup', file)).toEqual(fails('already exists'));
 
     const target = await stores.env('sqlite', KEY);
@@ -97,7 +99,7 @@ describe('backup and restore', () => {
 
   test('a store that other tools restored can have its cursors renewed', async () => {
     const env = await stores.env('postgres');
-    const { sync } = await fill(await stores.open(parseSettings(env)));
+    const { sync } = await fill(await open(env));
     const { cursor } = (await sync.feed())[0]._nango_metadata;
     expect(await syncline(env, 'restore', '--in-place')).toEqual(succeeds('Earlier cursors are refused'));
     await expect(sync.feed({ cursor })).rejects.toMatchObject({ code: 'stale_cursor' });
@@ -107,7 +109,7 @@ describe('backup and restore', () => {
 test('migrate-store moves every row, and cursors and unfinished runs go on', async () => {
   const env = await stores.env('postgres');
   const local = { ...parseSettings(env), databaseUrl: undefined };
-  const store = await stores.open(local);
+  const store = await stores.open(local, { threads: false });
   const { sync, run } = await fill(store);
   const { cursor } = (await sync.feed()).at(-1)!._nango_metadata;
   const removed = await createSync(store, sync);
@@ -127,7 +129,7 @@ test('migrate-store moves every row, and cursors and unfinished runs go on', asy
   expect(await dump(parseSettings(env))).toEqual(before);
   await expect(openStore(local)).rejects.toThrow('has moved to Postgres');
 
-  const moved = await stores.open(parseSettings(env));
+  const moved = await open(env);
   const events = await moved.audit.list(sync.identity.environmentRef, { limit: 9 });
   expect(events.map(({ action }) => action)).toEqual(['store.migrate', 'earlier']);
   expect(await moved.journal.open(run.id, 2)).toEqual({ rows: 1 });
@@ -158,7 +160,7 @@ describe.each(DIALECTS)('rotating the key on %s', (dialect) => {
     const onlyNew = withKey(readFileSync(file, 'utf8').split('\n')[0]);
     const check = await syncline(onlyNew, 'rotate-encryption-key', '--json');
     expect(JSON.parse(check.output)).toEqual({ changed: false, resealed: 0, unreadable: 0 });
-    const reopened = await stores.open(parseSettings(onlyNew));
+    const reopened = await open(onlyNew);
     const copy = driveSync(reopened, sync.identity);
     expect([await copy.feed(), await copy.state()]).toEqual([await sync.feed(), await sync.state()]);
     expect(await reopened.journal.read(run.id, { from: 0, maxBytes: 1 })).toHaveLength(1);
@@ -169,13 +171,13 @@ describe.each(DIALECTS)('rotating the key on %s', (dialect) => {
 
 test('with keys in the settings, a process that lacks the new one stops writing and says why', async () => {
   const env = await stores.env('sqlite', KEY);
-  const { run } = await fill(await stores.open(parseSettings(env)));
+  const { run } = await fill(await open(env));
   const next = { ...env, SYNCLINE_ENCRYPTION_KEY: newKey() };
   expect(await syncline(next, 'rotate-encryption-key')).toEqual(fails('not the encryption key'));
   const both = { ...next, SYNCLINE_OTHER_ENCRYPTION_KEYS: KEY.SYNCLINE_ENCRYPTION_KEY };
   expect(await syncline(both, 'rotate-encryption-key')).toEqual(succeeds('Only earlier backups'));
   await expect(run.write(save(['a']))).rejects.toMatchObject({ code: 'wrong_encryption_key', status: 503 });
-  const store = await stores.open(parseSettings(next));
+  const store = await open(next);
   expect(await store.runs.applyBatch(run.batch([save(['a'])]))).toMatchObject({ applied: true });
   expect(existsSync(join(env.SYNCLINE_HOME, 'encryption.key'))).toBe(false);
 });

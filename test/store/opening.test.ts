@@ -4,8 +4,8 @@ import { existsSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync 
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { distPath } from '../../engine/support/paths';
-import { parseSettings } from '../../engine/model/settings';
-import { openStore } from '../../engine/store';
+import { parseSettings, type Settings } from '../../engine/model/settings';
+import { openStore, type Store } from '../../engine/store';
 import { using } from '../../engine/store/admin/backup';
 import { Cipher, deriveKeyId } from '../../engine/store/db/cipher';
 import { listTables } from '../../engine/store/db/tables';
@@ -13,6 +13,7 @@ import { waitFor } from '../support/wait';
 import { DIALECTS, END, START, checkpoint, createSync, range, save, useStores } from './harness';
 
 const stores = useStores();
+const open = (settings: Settings) => stores.open(settings, { threads: false });
 const newKey = () => randomBytes(32).toString('base64');
 const contents = (home: string) => readdirSync(home).map((name) => [name, readFileSync(join(home, name), 'latin1')]);
 
@@ -39,6 +40,10 @@ test('the cipher never repeats itself, and refuses a value that was changed', ()
 });
 
 describe.each(DIALECTS)('a store on %s', (dialect) => {
+  let shared: Promise<{ settings: Settings; store: Store }> | undefined;
+  const openShared = () =>
+    (shared ??= stores.settings(dialect).then(async (settings) => ({ settings, store: await open(settings) })));
+
   test('processes that start together agree on store and key, and their transactions all commit', async () => {
     const env = await stores.env(dialect);
     const work = `
@@ -47,7 +52,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
       for (let count = 0; count < 200; count++) await store.runs.claimRun('r');
       return store.id;`;
     const ids = await Promise.all(range(3).map(() => inProcess(env, work)));
-    const store = await stores.open(parseSettings(env));
+    const store = await open(parseSettings(env));
     expect([ids, await store.runs.getToken('r')]).toEqual([range(3).map(() => store.id), 600]);
     expect(statSync(join(env.SYNCLINE_HOME, 'encryption.key')).mode & 0o777).toBe(0o600);
   });
@@ -79,8 +84,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
   });
 
   test('nothing that a run writes is readable in it', async () => {
-    const settings = await stores.settings(dialect);
-    const store = await stores.open(settings);
+    const { settings, store } = await openShared();
     const secret = 'the-secret-text';
     const sync = await createSync(store);
     await sync.run([save([{ id: 'visible-id', secret }, secret.repeat(30)])]);
@@ -108,8 +112,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
   });
 
   test('every table has a primary key, and every binary column is one that a rotation finds', async () => {
-    const settings = await stores.settings(dialect);
-    await (await openStore(settings)).close();
+    const { settings } = await openShared();
     await using(settings, {}, async (db) => {
       const tables = await listTables(db);
       expect(tables.filter(({ key }) => key.length === 0)).toEqual([]);
@@ -122,8 +125,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
   });
 
   test('a damaged or missing journal entry is reported as such', async () => {
-    const settings = await stores.settings(dialect);
-    const store = await stores.open(settings);
+    const { settings, store } = await openShared();
     await store.journal.open('r', 1);
     const rows = [0, 1, 2].map((position) => ({ position, kind: 'answer' as const, data: randomBytes(40) }));
     await store.journal.append('r', 1, rows);
@@ -141,7 +143,7 @@ describe.each(DIALECTS)('a store on %s', (dialect) => {
 describe('SQLite', () => {
   test('gives back the space of a journal and of a purged connection while it is still open', async () => {
     const settings = await stores.settings('sqlite');
-    const store = await openStore(settings);
+    const store = await open(settings);
     await store.journal.open('r', 1);
     const data = randomBytes(50_000);
     await store.journal.append(
@@ -150,18 +152,17 @@ describe('SQLite', () => {
       range(300).map((_, position) => ({ position, kind: 'answer', data })),
     );
     const sync = await createSync(store);
-    await sync.run([save(range(300).map((id) => ({ id, text: data.toString('latin1') })))]);
+    await sync.run([save(range(300).map((id) => ({ id, text: 'x'.repeat(data.length) })))]);
     await store.journal.drop('r');
     await store.purge.connection(sync.connectionRef);
     for (const file of ['journal.db', 'journal.db-wal', 'store.db', 'store.db-wal']) {
       expect(statSync(join(settings.home, file)).size).toBeLessThan(2e6);
     }
-    await store.close();
   });
 
   test('many short runs leave no long log behind', async () => {
     const settings = await stores.settings('sqlite');
-    const store = await openStore(settings);
+    const store = await open(settings);
     const rows = [{ position: 0, kind: 'answer', data: randomBytes(1e6) }];
     for (const run of range(40).map(String)) {
       await store.journal.open(run, 1);
@@ -169,7 +170,6 @@ describe('SQLite', () => {
       await store.journal.drop(run);
       expect(statSync(join(settings.home, 'journal.db-wal')).size).toBeLessThan(17e6);
     }
-    await store.close();
   });
 
   test('a file that is no database is named, and left alone', async () => {
@@ -181,7 +181,7 @@ describe('SQLite', () => {
 
   test('a write that the disk has no room for changes nothing, and one that fits follows it', async () => {
     const env = await stores.env('sqlite');
-    const sync = await createSync(await stores.open(parseSettings(env)));
+    const sync = await createSync(await open(parseSettings(env)));
     const run = await sync.begin();
     const outcome = await inProcess(
       env,
@@ -212,7 +212,7 @@ describe('SQLite', () => {
 describe('Postgres', () => {
   test('while it is down operations wait or say so, and afterwards the same store goes on', async () => {
     const settings = await stores.settings('postgres', { SYNCLINE_DATABASE_RETRY_MS: '120000' });
-    const [store, impatient] = [await stores.open(settings), await stores.open({ ...settings, databaseRetryMs: 0 })];
+    const [store, impatient] = [await open(settings), await stores.open({ ...settings, databaseRetryMs: 0 })];
     const sync = await createSync(store);
     const run = await sync.begin();
     await impatient.runs.getRun(run.id);
@@ -236,7 +236,7 @@ describe('Postgres', () => {
 
   test('a frozen process loses its locks', async () => {
     const env = await stores.env('postgres', { SYNCLINE_DATABASE_IDLE_TRANSACTION_MS: '1000' });
-    const store = await stores.open({ ...parseSettings(env), databaseIdleTransactionMs: 60_000 });
+    const store = await open({ ...parseSettings(env), databaseIdleTransactionMs: 60_000 });
     const run = await (await createSync(store)).begin();
     const note = join(env.SYNCLINE_HOME, 'pid');
     const frozen = inProcess(
