@@ -7,7 +7,7 @@ import type { Environment } from '../../../engine/store/accounts/account-types';
 import { findOwner } from '../owners';
 import { route } from '../route';
 import { holdView, holdViewSchema } from '../run-views';
-import { SUCCESS, connectionId, integrationKey, jsonObject, ownerFilter, success, wholeNumber } from '../schemas';
+import { SUCCESS, jsonObject, ownerFilter, success, wholeNumber } from '../schemas';
 
 const params = z.object({ id: wholeNumber(1) });
 

@@ -4,7 +4,7 @@ import { confineNames } from '../../../engine/model/access';
 import { REMAINS } from '../../../engine/store/privacy/erasures';
 import { cutPage } from '../paging';
 import { route } from '../route';
-import { connectionId, integrationKey, ownerFilter, timestamp, wholeNumber } from '../schemas';
+import { ownerFilter, timestamp, wholeNumber } from '../schemas';
 
 const listing = z.object({
   erasures: z.array(

@@ -3,16 +3,7 @@ import { toTimestamp } from '../../../engine/control/views';
 import { findOwner } from '../owners';
 import { cutPage } from '../paging';
 import { route } from '../route';
-import {
-  SUCCESS,
-  connectionId,
-  integrationKey,
-  modelName,
-  ownerFilter,
-  success,
-  timestamp,
-  wholeNumber,
-} from '../schemas';
+import { SUCCESS, modelName, ownerFilter, success, timestamp, wholeNumber } from '../schemas';
 
 const selection = z.strictObject({ ...ownerFilter, model: modelName.optional() });
 

@@ -7,9 +7,7 @@ import { route } from '../route';
 import { cancelView, cancelViewSchema, failure, runKind, runStatus, runView, runViewSchema } from '../run-views';
 import {
   commaList,
-  connectionId,
   entitySync,
-  integrationKey,
   jsonObject,
   name,
   ownerFilter,

@@ -9,7 +9,7 @@ import { DELIVERY_STATUSES, DELIVERY_TYPES } from '../../../engine/store/webhook
 import type { Delivery, IncomingEvent, WebhookFilter } from '../../../engine/store/webhooks/webhook-types';
 import { cutPage } from '../paging';
 import { route, type Route } from '../route';
-import { connectionId, integrationKey, ownerFilter, timestamp, wholeNumber } from '../schemas';
+import { ownerFilter, timestamp, wholeNumber } from '../schemas';
 
 const deliverySchema = z.object({
   id: z.string(),
