@@ -51,23 +51,18 @@ function queryConnections(db: Db, environmentRef: number): Knex.QueryBuilder {
     .where({ 'i.environment_ref': environmentRef, 'i.slot': '', 'c.slot': '' });
 }
 
-function narrowSyncs(db: Db, syncs: Knex.QueryBuilder, query: HealthQuery): Knex.QueryBuilder {
-  syncs.where({ 'i.environment_ref': query.environmentRef, 'i.slot': '', 'c.slot': '' });
-  const equal = {
-    'i.id': query.integrationRef,
-    'c.id': query.connectionRef,
-    's.name': query.name,
-    's.variant': query.variant,
-  };
-  for (const [column, value] of Object.entries(equal)) if (value !== undefined) syncs.where(column, value);
-  if (query.search) searchConnections(db, syncs, query.search);
-  return syncs;
+function narrowConnections(db: Db, connections: Knex.QueryBuilder, query: HealthQuery): Knex.QueryBuilder {
+  if (query.integrationRef !== undefined) connections.where('i.id', query.integrationRef);
+  if (query.connectionRef !== undefined) connections.where('c.id', query.connectionRef);
+  if (query.search) searchConnections(db, connections, query.search);
+  return connections;
 }
 
 async function readStandings(db: Db, query: HealthQuery, refs: number[], now: number): Promise<Standing[]> {
   if (refs.length > MAX_LOOKED_UP) {
     const wanted = new Set(refs);
-    const all = await selectStandings(db, narrowSyncs(db, querySyncs(db, now), query));
+    const syncs = querySyncs(db, now).where('i.environment_ref', query.environmentRef);
+    const all = await selectStandings(db, narrowConnections(db, syncs, query));
     return all.filter(({ ref }) => wanted.has(ref));
   }
   const standings: Standing[] = [];
@@ -80,7 +75,8 @@ async function readStandings(db: Db, query: HealthQuery, refs: number[], now: nu
 export async function readHealth(db: Db, query: HealthQuery): Promise<HealthPage> {
   const now = Date.now();
   const isWanted = (health: Health): boolean => query.healths?.includes(health) ?? true;
-  const { unusual, ...plain } = await sortOutSyncs(db, (syncs) => narrowSyncs(db, syncs, query), now);
+  const connections = narrowConnections(db, queryConnections(db, query.environmentRef), query);
+  const { unusual, ...plain } = await sortOutSyncs(db, { ...query, connections }, now);
   const counts = Object.fromEntries(HEALTHS.map((health) => [health, 0])) as HealthPage['counts'];
   // One list for each problem, and a last one for the syncs that have none.
   const ranks: number[][] = [...PROBLEMS.map(() => []), []];
@@ -96,16 +92,10 @@ export async function readHealth(db: Db, query: HealthQuery): Promise<HealthPage
     for (const health of healths) counts[health]++;
     if (healths.some(isWanted)) ranks[Math.min(HEALTHS.indexOf(verdict.health), PROBLEMS.length)].push(sync.ref);
   }
-  const total = ranks.reduce((sum, refs) => sum + refs.length, 0);
-  const found = new Float64Array(total);
-  let end = 0;
-  for (const refs of ranks) {
-    found.set(refs, end);
-    found.subarray(end, (end += refs.length)).sort();
-  }
+  const found = ([] as number[]).concat(...ranks.map((refs) => refs.sort((a, b) => a - b)));
   // Judged again, so that a sync that has changed between the two reads agrees with its own facts.
-  const syncs = await readSyncHealths(db, [...found.subarray(query.offset, query.offset + query.limit)]);
-  return { counts, total, syncs };
+  const syncs = await readSyncHealths(db, found.slice(query.offset, query.offset + query.limit));
+  return { counts, total: found.length, syncs };
 }
 
 /** For each integration that has any: its connections, and their live records. */
