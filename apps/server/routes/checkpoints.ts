@@ -15,6 +15,9 @@ const query = z.strictObject({
   variant: name.optional(),
   partition: z.string().min(1, 'it must not be empty').optional().describe("A partition's key."),
 });
+const expected = jsonObject
+  .nullish()
+  .describe('The checkpoint as it was read, or null if there was none. If it has changed since, the answer is 409.');
 const answer = z.object({ checkpoint: jsonObject.nullable() });
 export type CheckpointAnswer = z.output<typeof answer>;
 
@@ -50,7 +53,7 @@ export const checkpointRoutes = [
     bound: 'connection',
     audit: 'checkpoint.set',
     query,
-    body: z.strictObject({ checkpoint: jsonObject }),
+    body: z.strictObject({ checkpoint: jsonObject, expected }),
     maxBodyMb: MAX_CHECKPOINT_MB,
     answer,
     async handle({ store, client, environment, query, body }) {
@@ -58,8 +61,9 @@ export const checkpointRoutes = [
         await findSync(client, environment, query),
         body.checkpoint,
         query.partition,
+        body.expected,
       );
-      return body;
+      return { checkpoint: body.checkpoint };
     },
   }),
 
@@ -71,9 +75,11 @@ export const checkpointRoutes = [
     bound: 'connection',
     audit: 'checkpoint.clear',
     query,
+    body: z.strictObject({ expected }),
     answer,
-    async handle({ store, client, environment, query }) {
-      await store.checkpoints.setCheckpoint(await findSync(client, environment, query), null, query.partition);
+    async handle({ store, client, environment, query, body }) {
+      const sync = await findSync(client, environment, query);
+      await store.checkpoints.setCheckpoint(sync, null, query.partition, body.expected);
       return { checkpoint: null };
     },
   }),

@@ -66,6 +66,12 @@ export const fieldRuleRoutes = [
       connection_id: connectionId.nullish(),
       drop: paths,
       hash: paths,
+      expected: z
+        .strictObject({ drop: paths, hash: paths })
+        .optional()
+        .describe(
+          'The rule as it was read, with no fields if there was none. If it has changed since, the answer is 409.',
+        ),
     }),
     answer: ruleView,
     async handle({
@@ -74,7 +80,7 @@ export const fieldRuleRoutes = [
       environment,
       audit,
       stopping,
-      body: { integration, model, connection_id = null, drop, hash },
+      body: { integration, model, connection_id = null, drop, hash, expected },
     }) {
       const both = drop.find((each) => hash.includes(each));
       if (both !== undefined) throw invalidField('invalid_body', 'hash', `"${both}" cannot be both dropped and hashed`);
@@ -84,7 +90,7 @@ export const fieldRuleRoutes = [
         connection_id: connection_id ?? undefined,
       });
       Object.assign(audit, { integration, subject: model });
-      await store.fieldRules.save({ integrationRef, connectionRef, model }, { drop, hash });
+      await store.fieldRules.save({ integrationRef, connectionRef, model }, { drop, hash }, expected);
       client.parts.upkeep.wake('field rules');
       for (const deadline = Date.now() + REWRITE_WAIT_MS; ; await sleep(POLL_MS)) {
         const rule = (await store.fieldRules.list({ environmentRef: environment.ref })).find(

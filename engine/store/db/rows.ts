@@ -2,6 +2,7 @@
 import type { Knex } from 'knex';
 import { canonicalJson } from '../../model/canonical-json';
 import { SynclineError } from '../../model/errors';
+import { parseLosslessJson } from '../../providers/json';
 import type { Db } from './db';
 import type { Tables } from 'knex/types/tables';
 import { queryConnections } from './sql';
@@ -31,7 +32,9 @@ export function changedMeanwhile(what: string): SynclineError {
 
 /** Refuses a change whose author saw other values than the present ones. A member that is `undefined` was not seen. */
 export function requireUnchanged<T extends object>(what: string, current: T, expected: Partial<T> = {}): void {
-  if (canonicalJson(withChanges(current, expected)) !== canonicalJson(current)) throw changedMeanwhile(what);
+  // An integer beyond 2^53 that a function has stored comes back from a request as text.
+  const spell = (value: T): string => canonicalJson(parseLosslessJson(JSON.stringify(value)));
+  if (spell(withChanges(current, expected)) !== spell(current)) throw changedMeanwhile(what);
 }
 
 export async function deleteExpired(db: Db, table: string): Promise<void> {

@@ -6,7 +6,7 @@ import { listFunctions } from '../accounts/functions';
 import { getIntegration } from '../accounts/integrations';
 import { queryLiveDatasets } from '../changes/spans';
 import type { Db } from '../db/db';
-import { lockEnvironment } from '../db/rows';
+import { lockEnvironment, requireUnchanged } from '../db/rows';
 import { listEntitySchemas } from '../pipelines/schemas';
 import { lockDatasetByRef } from '../records/datasets';
 import { rewriteEntries } from '../records/quarantine';
@@ -88,8 +88,8 @@ async function refuseNeeded(
   }
 }
 
-/** Replaces the target's rule. One with no paths is removed. */
-export async function save(db: Db, target: RuleTarget, { drop, hash }: RulePaths): Promise<void> {
+/** Replaces the target's rule, provided that it is as `expected`. A rule with no paths is none. */
+export async function save(db: Db, target: RuleTarget, { drop, hash }: RulePaths, expected?: RulePaths): Promise<void> {
   await db.transact(async (db) => {
     await lockEnvironment(db, (await getIntegration(db, target.integrationRef)).environmentRef);
     await refuseNeeded(db, target, [...drop, ...hash]);
@@ -99,6 +99,15 @@ export async function save(db: Db, target: RuleTarget, { drop, hash }: RulePaths
       model: target.model,
     };
     const row = db.knex('field_rules').where(identity);
+    const stored = await row.clone().first('paths');
+    if (stored && expected?.drop.length === 0 && expected.hash.length === 0) {
+      throw new SynclineError(
+        'changed_meanwhile',
+        `${target.model} has such a rule already. Edit that one.`,
+        'conflict',
+      );
+    }
+    requireUnchanged('The rule', stored ? JSON.parse(stored.paths) : { drop: [], hash: [] }, expected);
     if (drop.length + hash.length === 0) return void (await row.delete());
     const fields = { paths: JSON.stringify({ drop, hash }), updated_at: Date.now() };
     const changed = await row.update({ ...fields, version: db.knex.raw('version + 1') });

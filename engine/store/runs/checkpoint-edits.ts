@@ -3,9 +3,9 @@ import { SynclineError } from '../../model/errors';
 import type { Checkpoint } from '../../model/writes';
 import type { Sync } from '../accounts/account-types';
 import type { Db } from '../db/db';
+import { lockSyncState, requireUnchanged } from '../db/rows';
 import { readCheckpoint, writeCheckpoint } from './checkpoints';
 import { labelPartition, matchPartition, openPartition, type PartitionRow } from './partition-rows';
-import { lockSyncState } from '../db/rows';
 
 type Owner = Pick<Sync, 'ref' | 'connectionRef' | 'name' | 'variant'>;
 
@@ -62,9 +62,16 @@ async function setForPartition(db: Db, sync: Owner, key: string, value: Checkpoi
  * A checkpoint that was set may pass over records, so the next window to end is in doubt. Clearing it lifts that, since
  * the next scan then starts afresh, unless it keeps progress in the metadata too.
  */
-export async function setCheckpoint(db: Db, sync: Owner, value: Checkpoint | null, partition?: string): Promise<void> {
+export async function setCheckpoint(
+  db: Db,
+  sync: Owner,
+  value: Checkpoint | null,
+  partition?: string,
+  expected?: Checkpoint | null,
+): Promise<void> {
   await db.transact(async (db) => {
     await requireIdle(db, sync);
+    requireUnchanged('The checkpoint', { value: await getCheckpoint(db, sync, partition) }, { value: expected });
     if (partition !== undefined) return setForPartition(db, sync, partition, value);
     await writeCheckpoint(db, toScope(sync), value);
     const trackers = db.knex('trackers').where({ sync_ref: sync.ref });
