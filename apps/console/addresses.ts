@@ -13,6 +13,9 @@ export interface Addresses {
   sync(sync: SyncName): string;
   records(owner: Owner, query?: Query): string;
   quarantine(owner: Owner): string;
+  holds(owner: Owner): string;
+  /** The pages above those of a connection's syncs, runs and records. */
+  trail(owner: Owner): [label: string, address: string][];
   run(id: string): string;
   pipeline(id: number): string;
 }
@@ -21,9 +24,14 @@ export function useAddresses(): Addresses {
   const root = path`/console/${useEnvironment()}`;
   const connection = (owner: Owner): string =>
     root + path`/connections/${owner.provider_config_key}/${owner.connection_id}`;
+  const integration = (key: string): string => root + path`/integrations/${key}`;
+  const narrowTo = (owner: Owner): Query => ({
+    integration: owner.provider_config_key,
+    connection: owner.connection_id,
+  });
   return {
     page: (name, query) => withQuery(name ? `${root}/${name}` : root, query),
-    integration: (key) => root + path`/integrations/${key}`,
+    integration,
     connection,
     // A sync that reads an entity has no schedule or controls of its own: its pipelines run it.
     sync: (sync) =>
@@ -31,8 +39,12 @@ export function useAddresses(): Addresses {
         ? connection(sync) + path`/syncs/${sync.name}/${sync.variant}`
         : withQuery(`${root}/pipelines`, { connection: sync.connection_id }),
     records: (owner, query) => withQuery(`${connection(owner)}/records`, query),
-    quarantine: ({ provider_config_key: integration, connection_id: connection }) =>
-      withQuery(`${root}/syncs`, { tab: 'quarantine', integration, connection }),
+    quarantine: (owner) => withQuery(`${root}/syncs`, { tab: 'quarantine', ...narrowTo(owner) }),
+    holds: (owner) => withQuery(`${root}/holds`, narrowTo(owner)),
+    trail: (owner) => [
+      [owner.provider_config_key, integration(owner.provider_config_key)],
+      [owner.connection_id, connection(owner)],
+    ],
     pipeline: (id) => root + path`/pipelines/${id}`,
     run: (id) => root + path`/runs/${id}`,
   };
@@ -46,6 +58,17 @@ export function useOwner(): Owner {
 
 export function readOwner({ provider_config_key, connection_id }: Owner): Owner {
   return { provider_config_key, connection_id };
+}
+
+/** The query by which `GET /connections` finds one. */
+export function toConnectionQuery(owner: Owner): Query {
+  return { integrationId: owner.provider_config_key, connectionId: owner.connection_id };
+}
+
+/** Query parameters that are only read. One that is unset is empty. */
+export function useFilters<Name extends string>(...names: Name[]): Record<Name, string> {
+  const [params] = useSearchParams();
+  return Object.fromEntries(names.map((name) => [name, params.get(name) ?? ''])) as Record<Name, string>;
 }
 
 /** A query parameter that chooses what a list shows. Setting it goes back to the first page. */

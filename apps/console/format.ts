@@ -1,5 +1,8 @@
-export { clip, plural } from '../../engine/support/text';
+import { clip, plural } from '../../engine/support/text';
 
+export { clip, plural };
+
+const MAX_ID_CHARS = 40;
 const UNITS = [
   ['d', 86_400_000],
   ['h', 3_600_000],
@@ -21,6 +24,7 @@ const MOMENTS = {
 export const formatNumber = (value: number): string => numbers.format(value);
 export const formatCompact = (value: number): string => compact.format(value);
 export const sum = (values: number[]): number => values.reduce((total, value) => total + value, 0);
+export const clipId = (id: string): string => clip(id, MAX_ID_CHARS);
 export const capitalize = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** In the browser's time zone. */

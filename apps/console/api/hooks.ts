@@ -5,7 +5,7 @@ import { useParams } from 'react-router';
 import { announce } from '../ui/announcer';
 import { ApiError, request, type Owner, type Query, type RequestOptions } from './request';
 import { useMay } from './rights';
-import type { Session, SessionsView } from './types';
+import type { IntegrationView, Session, SessionsView } from './types';
 
 export const LIVE_MS = 1000;
 export const REFRESH_MS = 5000;
@@ -53,6 +53,8 @@ export interface ReadOptions<Answer> {
   connection?: Owner;
   /** How often to read again. One that failed is always tried again. */
   everyMs?: number | false | ((answer: Answer) => number | false);
+  /** While this holds, something is under way, and it reads again every second. */
+  isLive?(answer: Answer): boolean;
   /** Reads again when this changes. */
   revision?: unknown;
   /** Reads once and never again, for a form that must keep to what it has shown. */
@@ -64,7 +66,7 @@ export interface ReadOptions<Answer> {
  * the session may not use is not read.
  */
 export function useRead<Answer>(path: string, options: ReadOptions<Answer> = {}): UseQueryResult<Answer> {
-  const { query, connection, once, everyMs = once ? false : REFRESH_MS, revision } = options;
+  const { query, connection, once, everyMs = once ? false : REFRESH_MS, isLive, revision } = options;
   const reader = useId();
   const environment = useEnvironment();
   const subject = JSON.stringify([path, connection]);
@@ -77,14 +79,25 @@ export function useRead<Answer>(path: string, options: ReadOptions<Answer> = {})
     refetchOnWindowFocus: everyMs !== false,
     refetchInterval({ state: { data, error } }) {
       if (error || data === undefined) return REFRESH_MS;
+      if (isLive?.(data)) return LIVE_MS;
       return typeof everyMs === 'function' ? everyMs(data) : everyMs;
     },
   });
 }
 
+export function useIntegrationKeys(): string[] {
+  const { data } = useRead<{ data: IntegrationView[] }>('/integrations', { everyMs: false });
+  return data?.data.map(({ unique_key }) => unique_key) ?? [];
+}
+
 export type Call = <Answer>(method: string, path: string, options?: RequestOptions) => Promise<Answer>;
 /** Makes a change, and may return a sentence that reports it. */
 export type Change<Input = void> = (call: Call, input: Input) => Promise<string | void>;
+
+/** A change that is one request, whose answer has nothing to add to the report. */
+export function toChange(method: string, path: string, report: string, options?: RequestOptions): Change<unknown> {
+  return (call) => call(method, path, options).then(() => report);
+}
 
 export function useCall(): Call {
   const environment = useEnvironment();

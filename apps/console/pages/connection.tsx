@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { Link, useNavigate } from 'react-router';
-import { readOwner, useAddresses, useOwner } from '../addresses';
+import { toConnectionQuery, readOwner, useAddresses, useOwner } from '../addresses';
 import { useRead, type Call } from '../api/hooks';
 import { path, type Owner } from '../api/request';
 import type { ConnectionListing, ConnectionSummary, HealthPageView, ModelsAnswer } from '../api/types';
@@ -135,9 +135,7 @@ export function ConnectionPage(): ReactNode {
   const to = useAddresses();
   const owner = useOwner();
   // The listing, unlike the connection's own route, neither hands out credentials nor refreshes them.
-  const read = useRead<ConnectionListing>('/connections', {
-    query: { integrationId: owner.provider_config_key, connectionId: owner.connection_id },
-  });
+  const read = useRead<ConnectionListing>('/connections', { query: toConnectionQuery(owner) });
   const [connection] = read.data?.connections ?? [];
   const erasures = to.page('connections', { tab: 'erasures', connection: owner.connection_id });
   return (

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { useAddresses, useFilter } from '../addresses';
+import { useFilters, useAddresses } from '../addresses';
 import { useRead } from '../api/hooks';
 import type { ConnectionListing } from '../api/types';
 import { plural } from '../format';
@@ -14,7 +14,7 @@ import { Time } from '../ui/values';
 
 function Accounts({ tabs }: { tabs: ReactNode }): ReactNode {
   const to = useAddresses();
-  const [[search], [integrationId]] = [useFilter('search'), useFilter('integration')];
+  const { search, integration: integrationId } = useFilters('search', 'integration');
   const read = useRead<ConnectionListing>('/connections', { query: { search, integrationId, ...usePage() } });
   const none = (
     <>

@@ -5,7 +5,7 @@ import type { DeploymentView } from '../api/types';
 import { capitalize } from '../format';
 import { FunctionTable } from '../parts/function-table';
 import { Loaded, Page, Panel } from '../ui/page';
-import { CursorPager, Table } from '../ui/table';
+import { Table } from '../ui/table';
 import { Nothing, Time } from '../ui/values';
 
 const PAGE_DEPLOYMENTS = 20;
@@ -37,21 +37,19 @@ export function FunctionsPage(): ReactNode {
           {({ deployments }) => {
             const oldest = deployments.at(-1)?.version ?? 1;
             return (
-              <>
-                <Table
-                  label="Deployments"
-                  rows={deployments}
-                  rowKey={({ version }) => version}
-                  empty="Nothing has been deployed."
-                  columns={[
-                    ['Deployment', ({ version }) => <strong>#{version}</strong>],
-                    ['Label', renderLabel],
-                    ['Changes', renderChanges, 'line'],
-                    ['Made', (each) => <Time at={each.created_at} />, 'number'],
-                  ]}
-                />
-                <CursorPager next={oldest > 1 ? String(oldest) : null} />
-              </>
+              <Table
+                label="Deployments"
+                rows={deployments}
+                rowKey={({ version }) => version}
+                empty="Nothing has been deployed."
+                columns={[
+                  ['Deployment', ({ version }) => <strong>#{version}</strong>],
+                  ['Label', renderLabel],
+                  ['Changes', renderChanges, 'line'],
+                  ['Made', (each) => <Time at={each.created_at} />, 'number'],
+                ]}
+                next={oldest > 1 ? String(oldest) : null}
+              />
             );
           }}
         </Loaded>

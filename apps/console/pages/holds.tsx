@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { readOwner, useAddresses, useFilter } from '../addresses';
+import { useFilters, readOwner, useAddresses } from '../addresses';
 import { useRead } from '../api/hooks';
 import type { HealthPageView, HoldListing, SyncHealthView } from '../api/types';
 import { fullName } from '../format';
@@ -29,7 +29,7 @@ function HoldsOf({ sync }: { sync: SyncHealthView }): ReactNode {
 
 export function HoldsPage(): ReactNode {
   const to = useAddresses();
-  const [[integration], [connection]] = [useFilter('integration'), useFilter('connection')];
+  const { integration, connection } = useFilters('integration', 'connection');
   const read = useRead<HealthPageView>('/v1/overview/syncs', {
     query: { health: 'held', provider_config_key: integration, connection_id: connection, ...usePage(PAGE_SYNCS) },
   });

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { useParams } from 'react-router';
 import { useAddresses, useFilter } from '../addresses';
-import { LIVE_MS, REFRESH_MS, useRead, type Change } from '../api/hooks';
+import { toChange, useRead } from '../api/hooks';
 import { path } from '../api/request';
 import type { PipelineDetail } from '../api/types';
 import { formatNumber } from '../format';
@@ -24,11 +24,6 @@ const TABS: [string, string][] = [
   ['schemas', 'Schemas'],
 ];
 
-const posting =
-  ({ id }: PipelineDetail, route: string, report: string): Change<unknown> =>
-  (call) =>
-    call('POST', `/v1/pipelines/${id}/${route}`).then(() => report);
-
 function Tab({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
   const [tab] = useFilter('tab');
   const props = { pipeline, tabs: <Tabs label="Parts of the pipeline" options={TABS} /> };
@@ -41,6 +36,7 @@ function Tab({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
 
 function Pipeline({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
   const { totals, mappings, last_cycle, paused } = pipeline;
+  const steer = (verb: string, report: string) => toChange('POST', `/v1/pipelines/${pipeline.id}/${verb}`, report);
   const problems = [
     ...mappings.flatMap(({ problem }) => problem ?? []),
     ...mappings.flatMap(({ key, contested_fields }) => contested_fields.map((field) => describeContest(key, field))),
@@ -61,14 +57,14 @@ function Pipeline({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
           <TemporalLink link={pipeline.link} />
           <ActionButton
             needs="POST /v1/pipelines/:id/start"
-            change={paused ? posting(pipeline, 'start', 'Started.') : posting(pipeline, 'pause', 'Paused.')}
+            change={paused ? steer('start', 'Started.') : steer('pause', 'Paused.')}
           >
             {paused ? 'Start' : 'Pause'}
           </ActionButton>
           <ActionButton
             needs="POST /v1/pipelines/:id/run"
             tone="primary"
-            change={posting(pipeline, 'run', 'A cycle is on its way.')}
+            change={steer('run', 'A cycle is on its way.')}
           >
             Run now
           </ActionButton>
@@ -102,7 +98,7 @@ function Pipeline({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
 
 export function PipelinePage(): ReactNode {
   const read = useRead<PipelineDetail>(path`/v1/pipelines/${useParams().id!}`, {
-    everyMs: ({ pending }) => (pending ? LIVE_MS : REFRESH_MS),
+    isLive: ({ pending }) => pending,
   });
   return (
     <Loaded read={read} page="Pipeline">

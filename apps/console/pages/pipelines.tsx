@@ -1,13 +1,13 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { useAddresses, useFilter } from '../addresses';
+import { useFilters, useAddresses } from '../addresses';
 import { useRead } from '../api/hooks';
 import type { PipelineListing } from '../api/types';
 import { UnpairedPipelines } from '../parts/pipelines/unpaired';
 import { Ends, Lag, PipelineBadge } from '../parts/pipelines/values';
 import { SearchFilter } from '../ui/filters';
 import { Loaded, Page, Panel } from '../ui/page';
-import { CursorPager, Table } from '../ui/table';
+import { Table } from '../ui/table';
 import { Count } from '../ui/values';
 
 function whyNone({ deployed }: PipelineListing): ReactNode {
@@ -21,7 +21,7 @@ function whyNone({ deployed }: PipelineListing): ReactNode {
 
 export function PipelinesPage(): ReactNode {
   const to = useAddresses();
-  const [[connection], [cursor]] = [useFilter('connection'), useFilter('cursor')];
+  const { connection, cursor } = useFilters('connection', 'cursor');
   const read = useRead<PipelineListing>('/v1/pipelines', { query: { connection_id: connection, cursor, limit: 25 } });
   return (
     <Page title="Pipelines" summary="Each keeps the records of two connections in step.">
@@ -29,24 +29,22 @@ export function PipelinesPage(): ReactNode {
       <Panel tools={<SearchFilter name="connection" label="Find by connection id" />}>
         <Loaded read={read}>
           {(listing) => (
-            <>
-              <Table
-                label="Pipelines"
-                rows={listing.pipelines}
-                rowKey={({ id }) => id}
-                empty={whyNone(listing)}
-                columns={[
-                  ['Status', (each) => <PipelineBadge pipeline={each} />],
-                  ['Pipeline', ({ id, name }) => <Link to={to.pipeline(id)}>{name}</Link>],
-                  ['Between', (each) => <Ends pipeline={each} />, 'wide'],
-                  ['Linked', ({ totals }) => <Count value={totals.links} />, 'number'],
-                  ['Dead letters', ({ totals }) => <Count value={totals.dead_letters} />, 'number'],
-                  ['Conflicts', ({ totals }) => <Count value={totals.conflicts + totals.open_conflicts} />, 'number'],
-                  ['Lag', (each) => <Lag pipeline={each} />, 'number'],
-                ]}
-              />
-              <CursorPager next={listing.next_cursor} />
-            </>
+            <Table
+              label="Pipelines"
+              rows={listing.pipelines}
+              rowKey={({ id }) => id}
+              empty={whyNone(listing)}
+              columns={[
+                ['Status', (each) => <PipelineBadge pipeline={each} />],
+                ['Pipeline', ({ id, name }) => <Link to={to.pipeline(id)}>{name}</Link>],
+                ['Between', (each) => <Ends pipeline={each} />, 'wide'],
+                ['Linked', ({ totals }) => <Count value={totals.links} />, 'number'],
+                ['Dead letters', ({ totals }) => <Count value={totals.dead_letters} />, 'number'],
+                ['Conflicts', ({ totals }) => <Count value={totals.conflicts + totals.open_conflicts} />, 'number'],
+                ['Lag', (each) => <Lag pipeline={each} />, 'number'],
+              ]}
+              next={listing.next_cursor}
+            />
           )}
         </Loaded>
       </Panel>

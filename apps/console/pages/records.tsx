@@ -1,10 +1,10 @@
 import type { UseQueryResult } from '@tanstack/react-query';
 import type { ReactNode } from 'react';
 import { declaredFields } from '../../../engine/model/record-export';
-import { useAddresses, useFilter, useOwner } from '../addresses';
+import { useFilters, useAddresses, useFilter, useOwner } from '../addresses';
 import { LIVE_MS, useRead } from '../api/hooks';
 import type { Model, ModelsAnswer, PreviewPageView } from '../api/types';
-import { clip, formatBytes, fullName, plural } from '../format';
+import { clipId, formatBytes, fullName, plural } from '../format';
 import { ExportButton } from '../parts/export-records';
 import { fieldColumns } from '../parts/field-columns';
 import { RecordOrigin } from '../parts/record-origin';
@@ -15,7 +15,6 @@ import { Empty, Loaded, Page, Panel } from '../ui/page';
 import { CursorPager, Table } from '../ui/table';
 import { Badge, Json, Nothing, Time } from '../ui/values';
 
-const MAX_ID_CHARS = 40;
 const ACTIONS: [string, string][] = [
   ['', 'All'],
   ['ADDED', 'Added'],
@@ -49,7 +48,7 @@ function RecordSheet({ model, id }: { model: Model; id: string }): ReactNode {
   const revision = useVersion(model).data?.version;
   const read = useRead<{ records: unknown[] }>('/records', { query, connection: useOwner(), everyMs: false, revision });
   return (
-    <Sheet title={`${model.name} ${clip(id, MAX_ID_CHARS)}`}>
+    <Sheet title={`${model.name} ${clipId(id)}`}>
       <Loaded read={read}>
         {({ records: [record] }) =>
           record ? (
@@ -67,12 +66,7 @@ function RecordSheet({ model, id }: { model: Model; id: string }): ReactNode {
 }
 
 function Feed({ model }: { model: Model }): ReactNode {
-  const [[action], [id], [cursor], [live]] = [
-    useFilter('action'),
-    useFilter('id'),
-    useFilter('cursor'),
-    useFilter('live'),
-  ];
+  const { action, id, cursor, live } = useFilters('action', 'id', 'cursor', 'live');
   const read = useRead<PreviewPageView>('/v1/records/previews', {
     query: { model: model.name, variant: model.variant, action, id, cursor },
     connection: useOwner(),
@@ -91,7 +85,7 @@ function Feed({ model }: { model: Model }): ReactNode {
             empty={action || id ? 'No record matches.' : 'No record has been saved yet.'}
             columns={[
               ['Last action', (record) => <Badge state={record.action.toLowerCase()} />],
-              ['Id', ({ id }) => <SheetLink id={id}>{clip(id, MAX_ID_CHARS)}</SheetLink>],
+              ['Id', ({ id }) => <SheetLink id={id}>{clipId(id)}</SheetLink>],
               ...fieldColumns(records, declaredFields(model.schema)),
               ['Size', (record) => <Nothing>{formatBytes(record.bytes)}</Nothing>, 'number'],
               ['Changed', (record) => <Time at={record.modified_at} />, 'number'],
@@ -132,16 +126,13 @@ function Browser({ models, model }: { models: Model[]; model: Model }): ReactNod
 export function RecordsPage(): ReactNode {
   const to = useAddresses();
   const owner = useOwner();
-  const [[wanted], [filter], [ids]] = [useFilter('model'), useFilter('action'), useFilter('id')];
+  const { model: wanted, action: filter, id: ids } = useFilters('model', 'action', 'id');
   const read = useRead<ModelsAnswer>('/v1/models', { connection: owner });
   const model = read.data?.models.find((each) => !wanted || fullName(each) === wanted);
   return (
     <Page
       title={model ? fullName(model) : 'Records'}
-      trail={[
-        [owner.provider_config_key, to.integration(owner.provider_config_key)],
-        [owner.connection_id, to.connection(owner)],
-      ]}
+      trail={to.trail(owner)}
       summary={model && `${plural(model.count, 'record')}, the latest change first.`}
       actions={model && <ExportButton owner={owner} model={model} filter={{ filter, ids }} />}
     >

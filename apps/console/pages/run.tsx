@@ -6,6 +6,7 @@ import { LIVE_MS, REFRESH_MS, useRead } from '../api/hooks';
 import { path } from '../api/request';
 import type { RunView, SlowRequestsView } from '../api/types';
 import { capitalize, clip, formatMoment, formatNumber, fullName, plural } from '../format';
+import { HandleAgain } from '../parts/incoming-events';
 import { RunLog } from '../parts/run-log';
 import {
   CHANGES,
@@ -22,6 +23,13 @@ import { Table } from '../ui/table';
 import { Badge, Json, TemporalLink, Time } from '../ui/values';
 
 const MAX_MESSAGE_CHARS = 10_000;
+/** Why these have no button that runs them again. */
+const NOT_REPEATED: Partial<Record<RunView['kind'], string>> = {
+  action:
+    'Only its caller can repeat an action: it may have done part of its work, and the caller may have tried again.',
+  'on-event': 'An event handler runs again when its event next occurs.',
+  connector: 'A connector is called again by the pipeline or the request that needs it.',
+};
 
 function Failure({ failure }: { failure: NonNullable<RunView['failure']> }): ReactNode {
   const { name, kind, message, place, status, response, payload } = failure;
@@ -43,7 +51,7 @@ function Failure({ failure }: { failure: NonNullable<RunView['failure']> }): Rea
 
 function Held({ run, held }: { run: RunView; held: RunView['held'][number] }): ReactNode {
   const { model, count, reason, outcome, deleted = 0 } = held;
-  const holds = useAddresses().page('holds', { integration: run.provider_config_key, connection: run.connection_id });
+  const holds = useAddresses().holds(run);
   const endings = {
     approved: `The hold was approved, and ${plural(deleted, 'record')} deleted.`,
     discarded: 'The hold was discarded, and the records kept.',
@@ -77,22 +85,16 @@ function Unanswered({ run }: { run: RunView }): ReactNode {
   );
 }
 
-/** Only a sync can simply be run again. What else began a run has the means to repeat it. */
+/** A webhook's run is repeated from its stored event, and one that reads an entity by its pipeline. */
 function Again({ run }: { run: RunView }): ReactNode {
   const to = useAddresses();
-  const goTo = (address: string, text: string): ReactNode => (
-    <Link className="button" to={address}>
-      {text}
-    </Link>
-  );
-  if (run.kind === 'webhook') {
-    return goTo(to.page('webhooks', { tab: 'incoming', integration: run.provider_config_key }), 'Handle it again');
-  }
+  if (run.kind === 'webhook') return <HandleAgain run={run} />;
   if (run.kind !== 'sync') return null;
-  return parseEntityName(run.name) === undefined ? (
-    <RunButton sync={run} label="Run again" />
-  ) : (
-    goTo(to.sync(run), 'Run its pipeline')
+  if (parseEntityName(run.name) === undefined) return <RunButton sync={run} label="Run again" />;
+  return (
+    <Link className="button" to={to.sync(run)}>
+      Run its pipeline
+    </Link>
   );
 }
 
@@ -100,6 +102,7 @@ function Notices({ run }: { run: RunView }): ReactNode {
   return (
     <>
       {run.status === 'failed' && run.failure && <Failure failure={run.failure} />}
+      {run.status === 'failed' && NOT_REPEATED[run.kind] && <p className="muted">{NOT_REPEATED[run.kind]}</p>}
       {run.status === 'running' && <Unanswered run={run} />}
       {run.waiting && (
         <Notice tone="warn" title="Waiting">
@@ -146,10 +149,7 @@ function Partitions({ partitions }: { partitions: NonNullable<RunView['partition
 
 function Run({ run }: { run: RunView }): ReactNode {
   const to = useAddresses();
-  const trail: [string, string][] = [
-    [run.provider_config_key, to.integration(run.provider_config_key)],
-    [run.connection_id, to.connection(run)],
-  ];
+  const trail = to.trail(run);
   if (run.kind === 'sync' || run.kind === 'webhook') trail.push([fullName(run), to.sync(run)]);
   const changes = CHANGES.map((change) => [capitalize(change), formatNumber(sumChanges(run, change))]);
   return (
@@ -196,7 +196,8 @@ function Run({ run }: { run: RunView }): ReactNode {
 
 export function RunPage(): ReactNode {
   const read = useRead<RunView>(path`/v1/runs/${useParams().id!}`, {
-    everyMs: ({ finished_at, held }) => (finished_at ? held.some(({ outcome }) => !outcome) && REFRESH_MS : LIVE_MS),
+    everyMs: ({ held }) => held.some(({ outcome }) => !outcome) && REFRESH_MS,
+    isLive: ({ finished_at }) => !finished_at,
   });
   return (
     <Loaded read={read} page="Run">

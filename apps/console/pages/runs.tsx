@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { useFilter } from '../addresses';
+import { useFilters } from '../addresses';
 import { RunTable } from '../parts/run-table';
 import { IntegrationFilter, SelectFilter } from '../ui/filters';
 import { Page } from '../ui/page';
@@ -14,7 +14,7 @@ const KINDS: [string, string][] = [
 ];
 
 export function RunsPage(): ReactNode {
-  const [[integration], [kind]] = [useFilter('integration'), useFilter('kind')];
+  const { integration, kind } = useFilters('integration', 'kind');
   return (
     <Page title="Runs" summary="Every execution of a function, newest first.">
       <RunTable

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link, useParams } from 'react-router';
 import { readOwner, useAddresses, useOwner } from '../addresses';
-import { LIVE_MS, REFRESH_MS, useRead, type Call } from '../api/hooks';
+import { toChange, useRead, type Call } from '../api/hooks';
 import { withQuery } from '../api/request';
 import type { HealthPageView, SyncHealthView, SyncView } from '../api/types';
 import { capitalize, formatNumber, fullName } from '../format';
@@ -21,8 +21,7 @@ function Controls({ sync }: { sync: SyncView }): ReactNode {
   const going = sync.latestRun?.finished_at === null ? sync.latestRun : undefined;
 
   const resync = (call: Call, { erase }: Values): Promise<void> => trigger(call, { reset: true, emptyCache: !!erase });
-  const send = (verb: string, report: string) => (call: Call) =>
-    call('POST', `/sync/${verb}`, { body }).then(() => report);
+  const send = (verb: string, report: string) => toChange('POST', `/sync/${verb}`, report, { body });
 
   return (
     <>
@@ -143,7 +142,7 @@ export function SyncPage(): ReactNode {
   const { name = '', variant = '' } = useParams();
   const read = useRead<{ syncs: SyncView[] }>('/sync/status', {
     query: { ...owner, syncs: fullName({ name, variant }) },
-    everyMs: ({ syncs }) => (syncs[0]?.status === 'RUNNING' ? LIVE_MS : REFRESH_MS),
+    isLive: ({ syncs }) => syncs[0]?.status === 'RUNNING',
   });
   const [sync] = read.data?.syncs ?? [];
   const healths = useRead<HealthPageView>('/v1/overview/syncs', {
@@ -154,10 +153,7 @@ export function SyncPage(): ReactNode {
   return (
     <Page
       title={fullName({ name, variant })}
-      trail={[
-        [owner.provider_config_key, to.integration(owner.provider_config_key)],
-        [owner.connection_id, to.connection(owner)],
-      ]}
+      trail={to.trail(owner)}
       badge={health && <SyncBadges sync={health} />}
       actions={sync && sync.status !== 'STOPPED' && <Controls sync={sync} />}
     >

@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { useFilter } from '../addresses';
+import { useFilters } from '../addresses';
 import { useRead } from '../api/hooks';
 import type { HealthPageView } from '../api/types';
 import { formatNumber } from '../format';
@@ -14,7 +14,7 @@ import { formatLabel } from '../ui/values';
 const NO_SYNCS = 'There is no sync yet. One appears for each connection of an integration that has a sync deployed.';
 
 function Statuses({ tabs }: { tabs: ReactNode }): ReactNode {
-  const [[health], [integration], [search]] = [useFilter('health'), useFilter('integration'), useFilter('search')];
+  const { health, integration, search } = useFilters('health', 'integration', 'search');
   const query = { health, search, provider_config_key: integration, ...usePage() };
   const read = useRead<HealthPageView>('/v1/overview/syncs', { query });
   const options: [string, string][] = [

@@ -1,8 +1,8 @@
 /** An account is connected with credentials that are typed here, or on the hosted page that end users get. */
 import { useState, type ReactNode } from 'react';
-import { useRead, type Call } from '../api/hooks';
+import { useIntegrationKeys, type Call } from '../api/hooks';
 import { path, type Owner } from '../api/request';
-import type { ConnectSession, ConnectionListing, IntegrationView, ProviderForm } from '../api/types';
+import type { ConnectSession, ConnectionListing, ProviderForm } from '../api/types';
 import { ActionButton, DialogButton, ReadFirst } from '../ui/actions';
 import { useTell } from '../ui/dialog';
 import { Field, SelectField } from '../ui/fields';
@@ -11,6 +11,7 @@ import { Copyable, Time } from '../ui/values';
 import { Connected } from './connected';
 import { ProviderFields } from './provider-fields';
 import { readCredentials, readGroup } from './provider-values';
+import { toConnectionQuery } from '../addresses';
 
 function SessionLink({ session: { data } }: { session: ConnectSession }): ReactNode {
   return (
@@ -60,7 +61,7 @@ function NewConnectionForm({ keys, onClose, ...preset }: Preset & { keys: string
       user || email || way === 'link' ? { id: user || connection_id, email: email || undefined } : undefined;
     const connection_config = readGroup(values, 'connection_config');
     // An import would overwrite it.
-    const query = { integrationId: key, connectionId: connection_id };
+    const query = toConnectionQuery(owner);
     if ((await call<ConnectionListing>('GET', '/connections', { query })).total > 0) {
       throw new Error(`${key} has a connection ${connection_id} already. Choose another id, or reconnect that one.`);
     }
@@ -109,8 +110,7 @@ function NewConnectionForm({ keys, onClose, ...preset }: Preset & { keys: string
 }
 
 export function NewConnectionButton({ label, ...preset }: Preset & { label?: string }): ReactNode {
-  const integrations = useRead<{ data: IntegrationView[] }>('/integrations', { everyMs: false }).data?.data ?? [];
-  const keys = integrations.map(({ unique_key }) => unique_key);
+  const keys = useIntegrationKeys();
   if (preset.integration ? !keys.includes(preset.integration) : keys.length === 0) return null;
   return (
     <DialogButton

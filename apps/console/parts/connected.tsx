@@ -1,7 +1,7 @@
 /** What follows from a new connection. */
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { useAddresses } from '../addresses';
+import { toConnectionQuery, useAddresses } from '../addresses';
 import { LIVE_MS, useRead } from '../api/hooks';
 import type { Owner } from '../api/request';
 import type { ConnectionListing, HealthPageView, PipelineListing, SyncHealthView, UnpairedView } from '../api/types';
@@ -46,7 +46,7 @@ function Plans({ owner }: { owner: Owner }): ReactNode {
 /** Shows `children` until the connection exists. */
 export function Connected({ owner, children }: { owner: Owner; children?: ReactNode }): ReactNode {
   const to = useAddresses();
-  const query = { integrationId: owner.provider_config_key, connectionId: owner.connection_id };
+  const query = toConnectionQuery(owner);
   const [connection] = useRead<ConnectionListing>('/connections', { query, everyMs: LIVE_MS }).data?.connections ?? [];
   const problem = connection?.errors.find(({ message }) => message)?.message;
   const outcome = `${owner.connection_id} is ${problem ? 'saved, but does not work' : `connected to ${owner.provider_config_key}`}`;

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { useAddresses, useFilter } from '../addresses';
-import { useRead, type Call } from '../api/hooks';
+import { useFilters, useAddresses } from '../addresses';
+import { toChange, useRead, type Call } from '../api/hooks';
 import { path } from '../api/request';
 import type { DeliveryDetail, DeliveryPage } from '../api/types';
 import { formatDuration, formatMoment, plural } from '../format';
@@ -9,7 +9,7 @@ import { AskButton } from '../ui/actions';
 import { Sheet, SheetLink } from '../ui/dialog';
 import { SelectFilter } from '../ui/filters';
 import { Facts, Loaded, Panel } from '../ui/page';
-import { CursorPager, Table } from '../ui/table';
+import { Table } from '../ui/table';
 import { Badge, ConnectionLink, Json, Nothing, Time } from '../ui/values';
 
 type Delivery = DeliveryPage['deliveries'][number];
@@ -31,8 +31,7 @@ function renderConnection({ provider_config_key, connection_id }: Delivery): Rea
 }
 
 function ResendButton({ id }: { id: string }): ReactNode {
-  const resend = (call: Call): Promise<string> =>
-    call('POST', path`/v1/webhooks/deliveries/${id}/resend`).then(() => 'The webhook is being sent again.');
+  const resend = toChange('POST', path`/v1/webhooks/deliveries/${id}/resend`, 'The webhook is being sent again.');
   return (
     <AskButton
       needs="POST /v1/webhooks/deliveries/:id/resend"
@@ -83,7 +82,7 @@ function DeliverySheet({ id }: { id: string }): ReactNode {
 
 export function Deliveries({ tabs }: { tabs: ReactNode }): ReactNode {
   const to = useAddresses();
-  const [[status], [cursor], [open]] = [useFilter('status'), useFilter('cursor'), useFilter('open')];
+  const { status, cursor, open } = useFilters('status', 'cursor', 'open');
   const read = useRead<DeliveryPage>('/v1/webhooks/deliveries', { query: { status, cursor } });
   async function resendFailed(call: Call): Promise<string> {
     const { count } = await call<{ count: number }>('POST', '/v1/webhooks/deliveries/resend-failed');
@@ -114,25 +113,23 @@ export function Deliveries({ tabs }: { tabs: ReactNode }): ReactNode {
     >
       <Loaded read={read}>
         {({ deliveries, next_cursor }) => (
-          <>
-            <Table
-              label="Outgoing webhooks"
-              stacks
-              rows={deliveries}
-              rowKey={({ id }) => id}
-              empty={status ? 'No webhook has this status.' : none}
-              columns={[
-                ['Status', (each) => <Badge state={each.status} />],
-                ['Created', (each) => <SheetLink id={each.id}>{formatMoment(each.created_at, 'second')}</SheetLink>],
-                ['Type', (each) => each.type],
-                ['Connection', renderConnection],
-                ['Last answer', (each) => renderAnswer(each.attempts.at(-1)), 'line'],
-                ['Attempts', (each) => each.attempts.length, 'number'],
-                ['Send again', (each) => <ResendButton id={each.id} />, 'action'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Outgoing webhooks"
+            stacks
+            rows={deliveries}
+            rowKey={({ id }) => id}
+            empty={status ? 'No webhook has this status.' : none}
+            columns={[
+              ['Status', (each) => <Badge state={each.status} />],
+              ['Created', (each) => <SheetLink id={each.id}>{formatMoment(each.created_at, 'second')}</SheetLink>],
+              ['Type', (each) => each.type],
+              ['Connection', renderConnection],
+              ['Last answer', (each) => renderAnswer(each.attempts.at(-1)), 'line'],
+              ['Attempts', (each) => each.attempts.length, 'number'],
+              ['Send again', (each) => <ResendButton id={each.id} />, 'action'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
       {open && <DeliverySheet id={open} />}

@@ -1,12 +1,12 @@
 import type { ReactNode } from 'react';
-import { useFilter } from '../addresses';
-import { LIVE_MS, REFRESH_MS, useRead } from '../api/hooks';
+import { useFilters } from '../addresses';
+import { useRead } from '../api/hooks';
 import type { ErasureListing } from '../api/types';
 import { formatMoment } from '../format';
 import { Sheet, SheetLink } from '../ui/dialog';
 import { SearchFilter } from '../ui/filters';
 import { Facts, Loaded, Panel } from '../ui/page';
-import { CursorPager, Table } from '../ui/table';
+import { Table } from '../ui/table';
 import { Badge, Time } from '../ui/values';
 
 type Erasure = ErasureListing['erasures'][number];
@@ -37,39 +37,37 @@ function ErasureSheet({ erasure }: { erasure: Erasure }): ReactNode {
 }
 
 export function Erasures({ tabs }: { tabs: ReactNode }): ReactNode {
-  const [[connection], [cursor], [open]] = [useFilter('connection'), useFilter('cursor'), useFilter('open')];
+  const { connection, cursor, open } = useFilters('connection', 'cursor', 'open');
   const read = useRead<ErasureListing>('/v1/erasures', {
     query: { connection_id: connection, cursor, limit: PAGE_ERASURES },
-    everyMs: ({ erasures }) => (erasures.some(({ status }) => status === 'running') ? LIVE_MS : REFRESH_MS),
+    isLive: ({ erasures }) => erasures.some(({ status }) => status === 'running'),
   });
   const opened = read.data?.erasures.find(({ id }) => String(id) === open);
   return (
     <Panel tabs={tabs} tools={<SearchFilter name="connection" label="Find by connection id" />}>
       <Loaded read={read}>
         {({ erasures, next_cursor }) => (
-          <>
-            <Table
-              label="Erasures"
-              stacks
-              rows={erasures}
-              rowKey={({ id }) => id}
-              empty={connection ? 'No connection with this id has been deleted.' : 'No connection has been deleted.'}
-              columns={[
-                ['Status', ({ status }) => <Badge state={status} />],
-                [
-                  'Connection',
-                  ({ id, connection_id }) => (
-                    <SheetLink id={String(id)}>
-                      <span className="short">{connection_id}</span>
-                    </SheetLink>
-                  ),
-                ],
-                ['Integration', (each) => each.provider_config_key, 'line'],
-                ['Deleted', (each) => <Time at={each.requested_at} />, 'measure'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Erasures"
+            stacks
+            rows={erasures}
+            rowKey={({ id }) => id}
+            empty={connection ? 'No connection with this id has been deleted.' : 'No connection has been deleted.'}
+            columns={[
+              ['Status', ({ status }) => <Badge state={status} />],
+              [
+                'Connection',
+                ({ id, connection_id }) => (
+                  <SheetLink id={String(id)}>
+                    <span className="short">{connection_id}</span>
+                  </SheetLink>
+                ),
+              ],
+              ['Integration', (each) => each.provider_config_key, 'line'],
+              ['Deleted', (each) => <Time at={each.requested_at} />, 'measure'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
       {opened && <ErasureSheet erasure={opened} />}

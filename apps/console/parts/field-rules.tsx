@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { LIVE_MS, REFRESH_MS, useRead, type Call } from '../api/hooks';
+import { useRead, type Call } from '../api/hooks';
 import type { FieldRuleView } from '../api/types';
 import { AskButton } from '../ui/actions';
 import { Field, TextField } from '../ui/fields';
@@ -19,14 +19,10 @@ const readLines = (text: string): string[] =>
 const identify = ({ integration, model, connection_id }: Rule): string =>
   JSON.stringify([integration, model, connection_id]);
 
-/** The API replaces a rule whole, so the rules are read afresh: a field that another has added must not be stored again. */
-async function replace(call: Call, shown: FieldRuleView | undefined, rule: Rule): Promise<FieldRuleView> {
-  const now = (await call<Listing>('GET', '/v1/field-rules')).rules.find((each) => identify(each) === identify(rule));
-  if (now && !shown) throw new Error(`${rule.model} has such a rule already. Edit that one.`);
-  if (JSON.stringify([now?.drop, now?.hash]) !== JSON.stringify([shown?.drop, shown?.hash])) {
-    throw new Error('The rule has changed since it was read, so nothing was done. Look at it again first.');
-  }
-  return call('PUT', '/v1/field-rules', { body: rule });
+/** Refused if the rule is no longer as it was shown, since a field that another has added would be stored again. */
+function replace(call: Call, shown: FieldRuleView | undefined, rule: Rule): Promise<FieldRuleView> {
+  const { drop = [], hash = [] } = shown ?? {};
+  return call('PUT', '/v1/field-rules', { body: { ...rule, expected: { drop, hash } } });
 }
 
 function EditButton({ integration, rule }: { integration: string; rule?: FieldRuleView }): ReactNode {
@@ -95,7 +91,7 @@ function describeFields({ drop, hash }: FieldRuleView): string {
 
 export function FieldRules({ integration }: { integration: string }): ReactNode {
   const read = useRead<Listing>('/v1/field-rules', {
-    everyMs: ({ rules }) => (rules.some(({ rewriting }) => rewriting) ? LIVE_MS : REFRESH_MS),
+    isLive: ({ rules }) => rules.some(({ rewriting }) => rewriting),
   });
   return (
     read.isEnabled && (

@@ -36,10 +36,9 @@ export function Reason({ sync }: { sync: SyncHealthView }): ReactNode {
       </>
     );
   }
-  const { provider_config_key: integration, connection_id: connection } = sync;
   const failed = sync.unauthorized ? to.connection(sync) : sync.run_id ? to.run(sync.run_id) : to.sync(sync);
   const incomplete = sync.health === 'incomplete' && sync.quarantined > 0 ? to.quarantine(sync) : failed;
-  const address = sync.health === 'held' ? to.page('holds', { integration, connection }) : incomplete;
+  const address = sync.health === 'held' ? to.holds(sync) : incomplete;
   if (sync.health === 'late') return reason;
   return (
     <Link className="quiet" to={address} title={reason}>

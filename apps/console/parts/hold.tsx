@@ -4,10 +4,10 @@ import { Link } from 'react-router';
 import { parseEntityName } from '../../../engine/model/entities';
 import { previewFields } from '../../../engine/support/record-preview';
 import { readOwner, useAddresses } from '../addresses';
-import { useRead, type Call } from '../api/hooks';
+import { toChange, useRead, type Call } from '../api/hooks';
 import { path, withQuery } from '../api/request';
 import type { HoldListing, PipelineListing } from '../api/types';
-import { capitalize, clip, fullName, plural } from '../format';
+import { clipId, capitalize, fullName, plural } from '../format';
 import { AskButton, Meanwhile } from '../ui/actions';
 import { Allowed, Facts, Panel } from '../ui/page';
 import { Table } from '../ui/table';
@@ -34,10 +34,7 @@ function Decision({ hold }: { hold: Hold }): ReactNode {
     const { deleted } = await call<{ deleted: number }>('POST', path`/v1/deletes/${hold.id}/approve`);
     return `Deleted ${plural(deleted, 'record')}.`;
   }
-  async function discard(call: Call): Promise<string> {
-    await call('POST', path`/v1/deletes/${hold.id}/discard`);
-    return 'The records are kept.';
-  }
+  const discard = toChange('POST', path`/v1/deletes/${hold.id}/discard`, 'The records are kept.');
   const options = { query: { ...readOwner(hold), sample: 0 } };
   const news = (
     <Meanwhile<HoldListing> path="/v1/deletes" options={options} describe={(now) => describeChange(hold, now)} />
@@ -102,7 +99,7 @@ export function HoldSample({ hold }: { hold: Hold }): ReactNode {
         rowKey={({ id }) => id}
         empty="All of them have been saved again since."
         columns={[
-          ['Id', ({ id }) => <Link to={to.records(hold, { model, open: id })}>{clip(id, 40)}</Link>],
+          ['Id', ({ id }) => <Link to={to.records(hold, { model, open: id })}>{clipId(id)}</Link>],
           ...fieldColumns(sample),
         ]}
       />

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
 import { useAddresses } from '../addresses';
-import { useRead, type Call } from '../api/hooks';
+import { toChange, useRead } from '../api/hooks';
 import type { MirrorView } from '../api/types';
 import { formatDuration, plural } from '../format';
 import { ActionButton, AskButton } from '../ui/actions';
@@ -13,10 +13,9 @@ import { Badge, Nothing, Time } from '../ui/values';
 const WORRYING_LAG_SECONDS = 60;
 
 function Controls({ mirror: { id, table, status } }: { mirror: MirrorView }): ReactNode {
-  const send = (verb: string, report: string, body?: object) => (call: Call) =>
-    call('POST', `/v1/mirrors/${id}/${verb}`, { body }).then(() => report);
-  const remove = (call: Call): Promise<string> =>
-    call('DELETE', `/v1/mirrors/${id}`).then(() => `${table} is no longer kept.`);
+  const send = (verb: string, report: string, body?: object) =>
+    toChange('POST', `/v1/mirrors/${id}/${verb}`, report, { body });
+  const remove = toChange('DELETE', `/v1/mirrors/${id}`, `${table} is no longer kept.`);
   return (
     <>
       <ActionButton

@@ -1,14 +1,14 @@
 import type { ReactNode } from 'react';
 import { Link, useNavigate } from 'react-router';
-import { readOwner, useAddresses, useFilter, type SyncName } from '../addresses';
-import { LIVE_MS, REFRESH_MS, useRead, type Call } from '../api/hooks';
+import { useFilters, readOwner, useAddresses, type SyncName } from '../addresses';
+import { toChange, LIVE_MS, useRead, type Call } from '../api/hooks';
 import { path, type Query } from '../api/request';
 import type { RunPageView, RunView, TriggerAnswer } from '../api/types';
 import { capitalize, clip, formatDuration, formatMoment, formatNumber, fullName, plural, sum } from '../format';
 import { ActionButton, AskButton } from '../ui/actions';
 import { SelectFilter } from '../ui/filters';
 import { Loaded, Panel } from '../ui/page';
-import { CursorPager, Table } from '../ui/table';
+import { Table } from '../ui/table';
 import { Badge, ConnectionLink, Nothing, formatLabel, useNow } from '../ui/values';
 
 export const CHANGES = ['added', 'updated', 'deleted'] as const;
@@ -61,10 +61,7 @@ export function RunButton({ sync, label }: { sync: SyncName; label: string }): R
 }
 
 export function CancelRunButton({ run }: { run: RunView }): ReactNode {
-  async function cancel(call: Call): Promise<string> {
-    await call('POST', path`/v1/runs/${run.id}/cancel`);
-    return 'The run is cancelled.';
-  }
+  const cancel = toChange('POST', path`/v1/runs/${run.id}/cancel`, 'The run is cancelled.');
   return (
     <AskButton
       needs="POST /v1/runs/:id/cancel"
@@ -102,10 +99,10 @@ function renderNote(run: RunView): ReactNode {
 export function RunTable(props: { title?: string; query: Query; tools?: ReactNode; empty?: string }): ReactNode {
   const { title, query, tools, empty } = props;
   const to = useAddresses();
-  const [[status], [cursor]] = [useFilter('status'), useFilter('cursor')];
+  const { status, cursor } = useFilters('status', 'cursor');
   const read = useRead<RunPageView>('/v1/runs', {
     query: { ...query, status, cursor, limit: 25 },
-    everyMs: ({ runs }) => (runs.some((run) => !run.finished_at) ? LIVE_MS : REFRESH_MS),
+    isLive: ({ runs }) => runs.some((run) => !run.finished_at),
   });
   const statuses = STATUSES.map((each): [string, string] => [each, formatLabel(each)]);
   return (
@@ -120,24 +117,22 @@ export function RunTable(props: { title?: string; query: Query; tools?: ReactNod
     >
       <Loaded read={read}>
         {({ runs, next_cursor }) => (
-          <>
-            <Table
-              label="Runs"
-              stacks
-              rows={runs}
-              rowKey={(run) => run.id}
-              empty={status ? 'No run has this status.' : (empty ?? 'Nothing has run yet.')}
-              columns={[
-                ['Status', (run) => <Badge state={describeState(run)} />],
-                ['Queued', (run) => <Link to={to.run(run.id)}>{formatMoment(run.queued_at, 'second')}</Link>],
-                !query.name && ['Function', (run) => <span className="short">{fullName(run)}</span>],
-                !query.connection_id && ['Connection', (run) => <ConnectionLink owner={run} />],
-                ['Details', renderNote, 'line'],
-                ['Took', (run) => <RunDuration run={run} />, 'number'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Runs"
+            stacks
+            rows={runs}
+            rowKey={(run) => run.id}
+            empty={status ? 'No run has this status.' : (empty ?? 'Nothing has run yet.')}
+            columns={[
+              ['Status', (run) => <Badge state={describeState(run)} />],
+              ['Queued', (run) => <Link to={to.run(run.id)}>{formatMoment(run.queued_at, 'second')}</Link>],
+              !query.name && ['Function', (run) => <span className="short">{fullName(run)}</span>],
+              !query.connection_id && ['Connection', (run) => <ConnectionLink owner={run} />],
+              ['Details', renderNote, 'line'],
+              ['Took', (run) => <RunDuration run={run} />, 'number'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
     </Panel>

@@ -1,11 +1,10 @@
 /** Controls whose value is a query parameter of the page's address. */
 import { useEffect, useRef, type ReactNode } from 'react';
 import { Link, useSearchParams } from 'react-router';
-import { useFilter } from '../addresses';
-import { useRead } from '../api/hooks';
+import { useFilters, useFilter } from '../addresses';
+import { useIntegrationKeys } from '../api/hooks';
 import type { Owner } from '../api/request';
 import { useMay, type RouteName } from '../api/rights';
-import type { IntegrationView } from '../api/types';
 
 const TYPING_PAUSE_MS = 200;
 
@@ -92,13 +91,13 @@ export function Tabbed({ label, tabs }: { label: string; tabs: Tab[] }): ReactNo
 
 /** The integration and the connection that the address narrows a list to. */
 export function useOwnerFilter(): Partial<Owner> {
-  const [[integration], [connection]] = [useFilter('integration'), useFilter('connection')];
+  const { integration, connection } = useFilters('integration', 'connection');
   return { provider_config_key: integration || undefined, connection_id: (integration && connection) || undefined };
 }
 
 export function IntegrationFilter(): ReactNode {
-  const keys = useRead<{ data: IntegrationView[] }>('/integrations', { everyMs: false }).data?.data ?? [];
+  const keys = useIntegrationKeys();
   if (keys.length === 0) return null;
-  const options = keys.map(({ unique_key }): [string, string] => [unique_key, unique_key]);
+  const options = keys.map((key): [string, string] => [key, key]);
   return <SelectFilter name="integration" label="Integration" options={[['', 'All integrations'], ...options]} />;
 }

@@ -22,11 +22,11 @@ export interface FormProps {
 
 const CONTROLS = 'input:not([type=hidden]), select, textarea';
 
-/** A line loses the spaces that came with a paste. Only a password may really have them. */
+/** A line loses the spaces that came with a paste. Only a password, or what was stored so, may really have them. */
 function readValues(form: HTMLFormElement): Values {
   const values = Object.fromEntries(new FormData(form)) as Values;
-  for (const { name } of form.querySelectorAll('input')) {
-    if (name in values && !name.endsWith('password')) values[name] = values[name].trim();
+  for (const { name, value, defaultValue } of form.querySelectorAll('input')) {
+    if (name in values && value !== defaultValue && !name.endsWith('password')) values[name] = value.trim();
   }
   return values;
 }

@@ -21,9 +21,20 @@ interface TableProps<Row> {
   empty: ReactNode;
   /** On a phone, wraps each row and leaves out its `number` columns, in place of scrolling sideways. */
   stacks?: boolean;
+  /** For a list that is paged by cursor: that of the next page, if there is one. */
+  next?: string | null;
 }
 
-export function Table<Row>({ label, rows, rowKey, empty, ...props }: TableProps<Row>): ReactNode {
+export function Table<Row>({ next, ...props }: TableProps<Row>): ReactNode {
+  return (
+    <>
+      <Rows {...props} />
+      {next !== undefined && <CursorPager next={next} />}
+    </>
+  );
+}
+
+function Rows<Row>({ label, rows, rowKey, empty, ...props }: TableProps<Row>): ReactNode {
   if (rows.length === 0) return <Empty>{empty}</Empty>;
   const columns = props.columns.filter((column) => column !== false);
   return (

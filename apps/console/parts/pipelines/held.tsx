@@ -2,7 +2,7 @@
 import { Fragment, type ReactNode } from 'react';
 import { otherSide } from '../../../../engine/model/pipeline-spec';
 import { readOwner } from '../../addresses';
-import { useRead, type Call } from '../../api/hooks';
+import { toChange, useRead } from '../../api/hooks';
 import type { HoldListing, PipelineDetail } from '../../api/types';
 import { capitalize, plural } from '../../format';
 import { AskButton, Meanwhile } from '../../ui/actions';
@@ -50,8 +50,8 @@ export function HeldNotice({ pipeline }: { pipeline: PipelineDetail }): ReactNod
   const { id, held_version: version } = pipeline;
   const count = countHeld(pipeline);
   if (count === 0) return null;
-  const decide = (verb: string, report: string) => (call: Call) =>
-    call('POST', `/v1/pipelines/${id}/deletes/${verb}`, { body: { version } }).then(() => report);
+  const decide = (verb: string, report: string) =>
+    toChange('POST', `/v1/pipelines/${id}/deletes/${verb}`, report, { body: { version } });
   const describe = (now: PipelineDetail): ReactNode =>
     now.held_version !== version && (
       <p>It now holds {plural(countHeld(now), 'deletion')}. Close this to review that.</p>

@@ -1,10 +1,10 @@
 /** The single records of a pipeline that someone may need to look at. */
 import type { ReactNode } from 'react';
-import { useFilter } from '../../addresses';
+import { useFilters } from '../../addresses';
 import { useRead } from '../../api/hooks';
 import type { Query } from '../../api/request';
 import type { ConflictListing, DeadLetterListing, PipelineDetail, TaskView } from '../../api/types';
-import { capitalize, clip, formatMoment, formatNumber } from '../../format';
+import { clipId, capitalize, clip, formatMoment, formatNumber } from '../../format';
 import { ActionButton } from '../../ui/actions';
 import { Sheet, SheetLink } from '../../ui/dialog';
 import { Difference } from '../../ui/difference';
@@ -57,7 +57,7 @@ export function TaskTable(props: {
   paged?: boolean;
 }): ReactNode {
   const { pipeline, query, empty, paged = true } = props;
-  const [[cursor], [open]] = [useFilter('cursor'), useFilter('open')];
+  const { cursor, open } = useFilters('cursor', 'open');
   const read = useRead<DeadLetterListing>(`/v1/pipelines/${pipeline.id}/dead-letters`, {
     query: { ...query, cursor: paged ? cursor : undefined, limit: PAGE_RECORDS },
     revision: pipeline.totals,
@@ -78,7 +78,7 @@ export function TaskTable(props: {
             rowKey={({ id }) => id}
             empty={empty}
             columns={[
-              ['Record', (task) => <SheetLink id={`letter-${task.id}`}>{clip(task.record_id, 40)}</SheetLink>],
+              ['Record', (task) => <SheetLink id={`letter-${task.id}`}>{clipId(task.record_id)}</SheetLink>],
               ['Mapping', (task) => task.mapping],
               ['Change', (task) => capitalize(task.operation)],
               ['Why', explain, 'wide'],
@@ -132,7 +132,7 @@ function ConflictSheet({ conflict }: { conflict: ConflictListing['conflicts'][nu
 }
 
 export function Conflicts({ pipeline, tabs }: TabProps): ReactNode {
-  const [[cursor], [open]] = [useFilter('cursor'), useFilter('open')];
+  const { cursor, open } = useFilters('cursor', 'open');
   const read = useRead<ConflictListing>(`/v1/pipelines/${pipeline.id}/conflicts`, {
     query: { cursor, limit: PAGE_RECORDS },
     revision: pipeline.totals.conflicts,
@@ -156,29 +156,27 @@ export function Conflicts({ pipeline, tabs }: TabProps): ReactNode {
       )}
       <Loaded read={read}>
         {({ conflicts, next_cursor }) => (
-          <>
-            <Table
-              label="Conflicts"
-              rows={conflicts}
-              rowKey={({ id }) => id}
-              empty={waiting > 0 ? 'None has been settled yet.' : 'No field has been edited on both sides at once.'}
-              columns={[
-                [
-                  'Record',
-                  (each) => (
-                    <SheetLink id={String(each.id)}>{clip(each.source_id ?? each.destination_id ?? '', 40)}</SheetLink>
-                  ),
-                ],
-                ['Mapping', (each) => each.mapping],
-                ['Field', (each) => each.field ?? <Nothing>deleted meanwhile</Nothing>],
-                ['Winner', (each) => capitalize(each.winner)],
-                ['Kept', (each) => shown(each.kept)],
-                ['Lost', (each) => shown(each.lost), 'wide'],
-                ['When', (each) => <Time at={each.at} />, 'number'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Conflicts"
+            rows={conflicts}
+            rowKey={({ id }) => id}
+            empty={waiting > 0 ? 'None has been settled yet.' : 'No field has been edited on both sides at once.'}
+            columns={[
+              [
+                'Record',
+                (each) => (
+                  <SheetLink id={String(each.id)}>{clipId(each.source_id ?? each.destination_id ?? '')}</SheetLink>
+                ),
+              ],
+              ['Mapping', (each) => each.mapping],
+              ['Field', (each) => each.field ?? <Nothing>deleted meanwhile</Nothing>],
+              ['Winner', (each) => capitalize(each.winner)],
+              ['Kept', (each) => shown(each.kept)],
+              ['Lost', (each) => shown(each.lost), 'wide'],
+              ['When', (each) => <Time at={each.at} />, 'number'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
       {opened && <ConflictSheet conflict={opened} />}

@@ -1,12 +1,12 @@
 import type { ReactNode } from 'react';
-import { useFilter } from '../../addresses';
+import { useFilters } from '../../addresses';
 import { useRead, type Call } from '../../api/hooks';
 import type { AuditPage } from '../../api/types';
 import { formatMoment, formatNumber, plural } from '../../format';
 import { ActionButton } from '../../ui/actions';
 import { SearchFilter } from '../../ui/filters';
 import { Loaded, Panel, TabBar } from '../../ui/page';
-import { CursorPager, Table } from '../../ui/table';
+import { Table } from '../../ui/table';
 import { Nothing, download } from '../../ui/values';
 
 const [PAGE_EVENTS, EXPORT_PAGE_EVENTS] = [50, 1000];
@@ -22,12 +22,7 @@ function renderAction({ action, count, error }: AuditPage['events'][number]): Re
 }
 
 export function Audit({ tabs }: { tabs: ReactNode }): ReactNode {
-  const [[key], [action], [connection], [cursor]] = [
-    useFilter('key'),
-    useFilter('action'),
-    useFilter('connection'),
-    useFilter('cursor'),
-  ];
+  const { key, action, connection, cursor } = useFilters('key', 'action', 'connection', 'cursor');
   const filter = { key, action, connection_id: connection };
   const read = useRead<AuditPage>('/v1/audit', { query: { ...filter, cursor, limit: PAGE_EVENTS } });
 
@@ -62,29 +57,27 @@ export function Audit({ tabs }: { tabs: ReactNode }): ReactNode {
       <Panel tools={tools}>
         <Loaded read={read}>
           {({ events, next_cursor }) => (
-            <>
-              <Table
-                label="Audit log"
-                stacks
-                rows={events}
-                rowKey={({ id }) => id}
-                empty="No event matches. Each filter takes a whole name."
-                columns={[
-                  ['When', ({ at }) => formatMoment(at, 'second')],
-                  [
-                    'Key',
-                    ({ key_name, via }) => (
-                      <span className="short">
-                        {key_name} <Nothing>{`by ${via}`}</Nothing>
-                      </span>
-                    ),
-                  ],
-                  ['Action', renderAction],
-                  ['Target', ({ target }) => target, 'wide'],
-                ]}
-              />
-              <CursorPager next={next_cursor} />
-            </>
+            <Table
+              label="Audit log"
+              stacks
+              rows={events}
+              rowKey={({ id }) => id}
+              empty="No event matches. Each filter takes a whole name."
+              columns={[
+                ['When', ({ at }) => formatMoment(at, 'second')],
+                [
+                  'Key',
+                  ({ key_name, via }) => (
+                    <span className="short">
+                      {key_name} <Nothing>{`by ${via}`}</Nothing>
+                    </span>
+                  ),
+                ],
+                ['Action', renderAction],
+                ['Target', ({ target }) => target, 'wide'],
+              ]}
+              next={next_cursor}
+            />
           )}
         </Loaded>
       </Panel>

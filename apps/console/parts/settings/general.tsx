@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import { useRead, type Call } from '../../api/hooks';
+import { toChange, useRead, type Call } from '../../api/hooks';
 import type { AlertsView, EnvironmentView } from '../../api/types';
 import { saveSettings } from './save';
 import { Variables } from './variables';
@@ -70,8 +70,7 @@ function Alerts({ environment }: { environment: EnvironmentView }): ReactNode {
     await saveSettings(call, environment, { alert_webhook_url: values.alert_webhook_url || null });
     return values.alert_webhook_url ? 'The address for alerts is saved.' : 'Alerts are off.';
   }
-  const test = (call: Call): Promise<string> =>
-    call('POST', '/v1/alerts/test').then(() => 'The test message was taken.');
+  const test = toChange('POST', '/v1/alerts/test', 'The test message was taken.');
   const incidents = alerts?.incidents.map(({ syncs, provider_config_key: key, trouble, began_at }, index) => (
     <p key={index}>
       {plural(syncs, 'sync')} {key && `of ${key}`} {TROUBLES[trouble]}, first <Time at={began_at} />

@@ -2,7 +2,7 @@ import type { ReactNode } from 'react';
 import { Link } from 'react-router';
 import { SCOPES, type Scope } from '../../../../engine/model/access';
 import { useAddresses } from '../../addresses';
-import { useRead, type Call } from '../../api/hooks';
+import { toChange, useRead, type Call } from '../../api/hooks';
 import { path } from '../../api/request';
 import { useMay } from '../../api/rights';
 import type { EnvironmentView, KeyListing, KeyView, NewKeyView } from '../../api/types';
@@ -70,7 +70,7 @@ function NewKeyButton(): ReactNode {
 }
 
 function RevokeButton({ id, name }: Pick<KeyView, 'id' | 'name'>): ReactNode {
-  const revoke = (call: Call): Promise<string> => call('DELETE', path`/v1/keys/${id}`).then(() => `Revoked ${name}.`);
+  const revoke = toChange('DELETE', path`/v1/keys/${id}`, `Revoked ${name}.`);
   return (
     <AskButton
       needs="DELETE /v1/keys/:id"

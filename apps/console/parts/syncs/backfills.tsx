@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { useAddresses, useFilter } from '../../addresses';
-import { LIVE_MS, REFRESH_MS, useRead, type Call } from '../../api/hooks';
+import { useFilters, useAddresses } from '../../addresses';
+import { toChange, useRead, type Call } from '../../api/hooks';
 import { path } from '../../api/request';
 import type { BackfillFailures, BackfillListing, BackfillView, FunctionListing } from '../../api/types';
 import { formatNumber, formatWait, fullName, plural } from '../../format';
@@ -10,7 +10,7 @@ import { Sheet, SheetLink } from '../../ui/dialog';
 import { Checkbox, Field, SelectField } from '../../ui/fields';
 import { Form, type Values } from '../../ui/form';
 import { Loaded, Panel } from '../../ui/page';
-import { CursorPager, Table } from '../../ui/table';
+import { Table } from '../../ui/table';
 import { Badge, Nothing, Time } from '../../ui/values';
 
 const PAGE_BACKFILLS = 25;
@@ -59,8 +59,7 @@ function NewBackfillButton(): ReactNode {
 
 function Controls({ backfill: { id, status, counts } }: { backfill: BackfillView }): ReactNode {
   const needs = 'POST /v1/backfills/:id/pause';
-  const steer = (verb: string, report: string) => (call: Call) =>
-    call('POST', `/v1/backfills/${id}/${verb}`).then(() => report);
+  const steer = (verb: string, report: string) => toChange('POST', `/v1/backfills/${id}/${verb}`, report);
   return (
     <>
       {counts.failed > 0 && status !== 'cancelled' && (
@@ -142,36 +141,34 @@ function Failures({ id }: { id: string }): ReactNode {
 }
 
 export function Backfills({ tabs }: { tabs: ReactNode }): ReactNode {
-  const [[cursor], [open]] = [useFilter('cursor'), useFilter('open')];
+  const { cursor, open } = useFilters('cursor', 'open');
   const read = useRead<BackfillListing>('/v1/backfills', {
     query: { cursor, limit: PAGE_BACKFILLS },
-    everyMs: ({ backfills }) => (backfills.some(({ status }) => status === 'running') ? LIVE_MS : REFRESH_MS),
+    isLive: ({ backfills }) => backfills.some(({ status }) => status === 'running'),
   });
   return (
     <Panel tabs={tabs} tools={<NewBackfillButton />}>
       <Loaded read={read}>
         {({ backfills, next_cursor }) => (
-          <>
-            <Table
-              label="Backfills"
-              stacks
-              rows={backfills}
-              rowKey={({ id }) => id}
-              empty="There has been none. A backfill runs a sync for every connection, a few at a time."
-              columns={[
-                ['Status', ({ status }) => <Badge state={status} />],
-                [
-                  'Sync',
-                  ({ provider_config_key, sync, variant, reset }) =>
-                    `${provider_config_key} / ${fullName({ name: sync, variant })}${reset ? ', from the start' : ''}`,
-                ],
-                ['Progress', renderProgress, 'wide'],
-                ['Began', (backfill) => <Time at={backfill.created_at} />, 'number'],
-                ['Controls', (backfill) => <Controls backfill={backfill} />, 'action'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Backfills"
+            stacks
+            rows={backfills}
+            rowKey={({ id }) => id}
+            empty="There has been none. A backfill runs a sync for every connection, a few at a time."
+            columns={[
+              ['Status', ({ status }) => <Badge state={status} />],
+              [
+                'Sync',
+                ({ provider_config_key, sync, variant, reset }) =>
+                  `${provider_config_key} / ${fullName({ name: sync, variant })}${reset ? ', from the start' : ''}`,
+              ],
+              ['Progress', renderProgress, 'wide'],
+              ['Began', (backfill) => <Time at={backfill.created_at} />, 'number'],
+              ['Controls', (backfill) => <Controls backfill={backfill} />, 'action'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
       {open && <Failures id={open} />}

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { readOwner, type SyncName } from '../../addresses';
-import type { Call } from '../../api/hooks';
+import { type Call, toChange } from '../../api/hooks';
 import type { CheckpointAnswer } from '../../api/types';
 import { AskButton, Meanwhile } from '../../ui/actions';
 import { TextField } from '../../ui/fields';
@@ -9,18 +9,18 @@ import { Json } from '../../ui/values';
 
 /** Sets or clears the checkpoint of a sync, or of one of its partitions. */
 export function CheckpointButtons(props: CheckpointAnswer & { sync: SyncName; partition?: string }): ReactNode {
-  const { sync, partition, checkpoint } = props;
+  const { sync, partition, checkpoint = null } = props;
   const query = { ...readOwner(sync), sync: sync.name, variant: sync.variant, partition };
   const subject = partition === undefined ? 'the checkpoint' : `the checkpoint of ${partition}`;
   async function save(call: Call, values: Values): Promise<string> {
-    await call('PUT', '/v1/checkpoints', {
-      query,
-      body: `{"checkpoint":${requireJson('Checkpoint', values.checkpoint)}}`,
-    });
+    const body = `{"expected":${JSON.stringify(checkpoint)},"checkpoint":${requireJson('Checkpoint', values.checkpoint)}}`;
+    await call('PUT', '/v1/checkpoints', { query, body });
     return 'The next run goes on from this checkpoint.';
   }
-  const clear = (call: Call): Promise<string> =>
-    call('DELETE', '/v1/checkpoints', { query }).then(() => 'The checkpoint is cleared.');
+  const clear = toChange('DELETE', '/v1/checkpoints', 'The checkpoint is cleared.', {
+    query,
+    body: { expected: checkpoint },
+  });
   const describe = (now: CheckpointAnswer): ReactNode =>
     JSON.stringify(now.checkpoint) !== JSON.stringify(checkpoint) && (
       <Json name="The present checkpoint" value={now.checkpoint} />

@@ -3,12 +3,12 @@ import { Link } from 'react-router';
 import { readOwner, useAddressWith, useFilter } from '../../addresses';
 import { useRead, type Call } from '../../api/hooks';
 import type { QuarantineListing } from '../../api/types';
-import { clip, formatMoment, fullName, plural } from '../../format';
+import { clipId, clip, formatMoment, fullName, plural } from '../../format';
 import { ActionButton, AskButton } from '../../ui/actions';
 import { Sheet, SheetLink } from '../../ui/dialog';
 import { IntegrationFilter, useOwnerFilter } from '../../ui/filters';
 import { Facts, Loaded, Panel } from '../../ui/page';
-import { CursorPager, Table } from '../../ui/table';
+import { Table } from '../../ui/table';
 import { ConnectionLink, Json, Time } from '../../ui/values';
 
 type Entry = QuarantineListing['records'][number];
@@ -17,7 +17,7 @@ const PAGE_RECORDS = 25;
 const MAX_REASON_CHARS = 300;
 
 const nameEntry = ({ model, variant, id }: Entry): string =>
-  `${fullName({ name: model, variant })} ${id === null ? 'with no id' : clip(id, 40)}`;
+  `${fullName({ name: model, variant })} ${id === null ? 'with no id' : clipId(id)}`;
 
 function DiscardButton({ label, entries }: { label: string; entries: Entry[] }): ReactNode {
   async function discard(call: Call): Promise<string> {
@@ -80,23 +80,21 @@ export function Quarantine({ tabs }: { tabs: ReactNode }): ReactNode {
     <Panel tabs={tabs} tools={tools}>
       <Loaded read={read}>
         {({ next_cursor }) => (
-          <>
-            <Table
-              label="Quarantine"
-              stacks
-              rows={entries}
-              rowKey={({ entry_id }) => entry_id}
-              empty="No record has been set aside."
-              columns={[
-                ['Record', (entry) => <SheetLink id={String(entry.entry_id)}>{nameEntry(entry)}</SheetLink>],
-                ['Connection', (entry) => <ConnectionLink owner={entry} />],
-                ['Why', ({ reason }) => clip(reason, MAX_REASON_CHARS), 'wide'],
-                ['Since', (entry) => <Time at={entry.quarantined_at} />, 'number'],
-                ['Discard', (entry) => <DiscardButton label="Discard" entries={[entry]} />, 'action'],
-              ]}
-            />
-            <CursorPager next={next_cursor} />
-          </>
+          <Table
+            label="Quarantine"
+            stacks
+            rows={entries}
+            rowKey={({ entry_id }) => entry_id}
+            empty="No record has been set aside."
+            columns={[
+              ['Record', (entry) => <SheetLink id={String(entry.entry_id)}>{nameEntry(entry)}</SheetLink>],
+              ['Connection', (entry) => <ConnectionLink owner={entry} />],
+              ['Why', ({ reason }) => clip(reason, MAX_REASON_CHARS), 'wide'],
+              ['Since', (entry) => <Time at={entry.quarantined_at} />, 'number'],
+              ['Discard', (entry) => <DiscardButton label="Discard" entries={[entry]} />, 'action'],
+            ]}
+            next={next_cursor}
+          />
         )}
       </Loaded>
       {opened && (
