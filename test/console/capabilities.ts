@@ -14,6 +14,7 @@ import {
   link,
   panel,
   row,
+  see,
   seeFact,
   seeText,
   syncPage,
@@ -50,7 +51,7 @@ export function testCapabilities(world: World) {
     await button(row(page, /Done\s*north/), 'Edit').click();
     await page.getByRole('textbox', { name: 'Checkpoint' }).fill('{"page": 7}');
     await button(page, 'Save').click();
-    await row(page, /north.*"page":7/).waitFor();
+    await see(row(page, /north.*"page":7/));
     await expectAccessible(page);
     await expectToFit(page, 'partitions');
     await link(page, 'items').click();
@@ -58,6 +59,19 @@ export function testCapabilities(world: World) {
     await page.getByRole('textbox', { name: 'Checkpoint' }).fill('{"since": "May"}');
     await button(page, 'Save').click();
     await seeText(panel(page, 'Checkpoint'), '"since": "May"');
+    await button(page, 'Clear').click();
+    const address = '/v1/checkpoints?provider_config_key=regions&connection_id=split&sync=items';
+    await world.stack.call('PUT', address, { checkpoint: { since: 'June' }, expected: { since: 'May' } });
+    await button(page, 'Clear it').click();
+    await seeText(page.getByRole('alert'), 'The checkpoint has changed since it was read');
+    await seeText(dialog(page), '"since": "June"');
+    world.expectRefusals(409);
+    await expectToFit(page, 'checkpoint');
+    expect(
+      (await world.stack.api('PUT', `${address}&partition=north`, { checkpoint: {}, expected: null })).status,
+    ).toBe(409);
+    await button(page, 'Cancel').click();
+    await seeText(panel(page, 'Checkpoint'), '"since": "June"');
     await confirm(page, 'Clear', 'Clear it');
     await seeText(page, 'No checkpoint is saved.');
   });
@@ -92,7 +106,7 @@ export function testCapabilities(world: World) {
     await expectToFit(page, 'backfills');
     world.serve('sunk', () => ({ items: items(1) }));
     await button(page, 'Retry failed').click();
-    await row(page, /Succeeded.*2 of 2 done/).waitFor();
+    await see(row(page, /Succeeded.*2 of 2 done/));
 
     const file = join(world.stack.project, 'app.db');
     await link(page, 'Mirrors').click();
@@ -107,7 +121,7 @@ export function testCapabilities(world: World) {
     const database = await world.stack.postgres?.createDatabase();
     await page.getByLabel('Database').fill(database ?? file);
     await button(page, 'Create').click();
-    await row(page, /Current\s*Item/).waitFor();
+    await see(row(page, /Current\s*Item/));
     const table = knex(
       database
         ? { client: 'pg', connection: database }
@@ -116,11 +130,11 @@ export function testCapabilities(world: World) {
     expect(await table('Item').finally(() => table.destroy())).toHaveLength(3);
 
     await button(page, 'Pause').click();
-    await button(page, 'Start').waitFor();
+    await see(button(page, 'Start'));
     world.serve('sound', () => ({ items: items(4) }));
     await world.stack.runSync('fleet', 'sound', 'items');
     await page.reload();
-    await row(page, /It is paused.*behind, by up to 2 changes/).waitFor();
+    await see(row(page, /It is paused.*behind, by up to 2 changes/));
     await expectAccessible(page);
     await expectToFit(page, 'mirrors');
     await confirm(page, 'Remove', 'Remove the mirror');
@@ -143,7 +157,7 @@ export function testCapabilities(world: World) {
     world.expectRefusals(400);
     await expectToFit(page, 'new-rule');
     await addRule('salary ');
-    await row(page, /Item\s*private\s*Leaves out salary/).waitFor();
+    await see(row(page, /Item\s*private\s*Leaves out salary/));
     expect(Object.keys((await world.stack.records('picky', 'private', 'Item'))[0])).not.toContain('salary');
     await expectAccessible(page);
     await expectToFit(page, 'rules');
@@ -152,6 +166,14 @@ export function testCapabilities(world: World) {
     await addRule('name');
     await seeText(page.getByRole('alert'), 'Item has such a rule already.');
     await button(page, 'Cancel').click();
+    await button(page, 'Remove').click();
+    const rule = { integration: 'picky', model: 'Item', connection_id: 'private', drop: ['salary', 'email'] };
+    await world.stack.call('PUT', '/v1/field-rules', { ...rule, expected: { drop: ['salary'] } });
+    await button(page, 'Remove the rule').click();
+    await seeText(page.getByRole('alert'), 'The rule has changed since it was read');
+    world.expectRefusals(409);
+    await button(page, 'Cancel').click();
+    await seeText(page, 'Leaves out salary, email.');
     await confirm(page, 'Remove', 'Remove the rule');
     await seeText(page, 'Every field is stored as the provider gives it.');
   });
@@ -172,7 +194,7 @@ export function testCapabilities(world: World) {
     await expectToFit(admin, 'keys');
 
     // A request that the key may not make would be an error of the page, which fails the test.
-    await page.getByRole('slider').waitFor();
+    await see(page.getByRole('slider'));
     const menu = await page.getByRole('navigation', { name: 'Pages' }).getByRole('link').allInnerTexts();
     expect(menu).toEqual([
       'Overview',
@@ -201,7 +223,7 @@ export function testCapabilities(world: World) {
 
     await confirm(row(admin, 'support'), 'Revoke', 'Revoke the key');
     await link(admin, 'Audit log').click();
-    await row(admin, /by console\s*key.revoke\s*support/).waitFor();
+    await see(row(admin, /by console\s*key.revoke\s*support/));
     await expectToFit(admin, 'audit');
     const [file] = await Promise.all([admin.waitForEvent('download'), button(admin, 'Export').click()]);
     expect(JSON.parse(readFileSync(await file.path(), 'utf8').split('\n')[0])).toMatchObject({ action: 'key.revoke' });
@@ -214,7 +236,7 @@ export function testCapabilities(world: World) {
     for (const id of ['own', 'other']) await world.connect(id, () => ({ items: [] }));
     const body = { name: 'customer', scopes: ['syncs:read'], integration: 'shop', connection_id: 'own' };
     const page = await world.open('', { key: (await world.stack.call('POST', '/v1/keys', body)).key });
-    await row(page, 'own').waitFor();
+    await see(row(page, 'own'));
     expect([page.url().split('/').at(-1), await page.getByRole('row').count()]).toEqual(['syncs', 2]);
   });
 }

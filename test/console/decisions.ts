@@ -1,5 +1,7 @@
 /** Part of journeys.test.ts, whose stack it shares. */
+import { waitFor } from '../support/wait';
 import {
+  ITEMS_SYNC,
   button,
   confirm,
   dialog,
@@ -8,11 +10,21 @@ import {
   link,
   panel,
   row,
+  see,
   seeFact,
   seeText,
   syncPage,
   type World,
 } from './harness';
+
+export const FAILING_FUNCTIONS = {
+  'desk/syncs/items.ts': ITEMS_SYNC.replace(
+    'exec:',
+    "webhookSubscriptions: ['*'], onWebhook: async () => { throw new Error('No handler'); }, exec:",
+  ),
+  'desk/actions/refund.ts': `import { createAction } from 'syncline';
+export default createAction({ description: 'Refund', exec: async () => { throw new Error('No funds'); } });`,
+};
 
 export function testDecisions(world: World) {
   test('a run and the plot show approved deletions, and a question outlasts the hold that it is about', async () => {
@@ -24,9 +36,10 @@ export function testDecisions(world: World) {
     await button(page, 'Approve deletion').click();
     world.serve('twice', () => ({ items: items(5) }));
     const second = await run();
-    await button(page, 'Delete the records').click();
     await seeText(dialog(page), 'A later scan has replaced it with a hold of 45 records.');
-    await page.getByRole('heading', { name: '45 Item records of twice' }).waitFor();
+    await button(page, 'Delete the records').click();
+    await see(dialog(page).getByRole('alert'));
+    await see(page.getByRole('heading', { name: '45 Item records of twice' }));
     await seeText(dialog(page), 'Delete 40 Item records?');
     world.expectRefusals(404);
     await expectToFit(page, 'hold-changed');
@@ -53,6 +66,42 @@ export function testDecisions(world: World) {
     await button(page, 'Close').click();
     await link(page, 'Overview').click();
     await seeText(page.getByRole('slider'), `${before + 45} deleted`);
+    await expectToFit(page, 'plot');
+  });
+
+  test('a hold leaves its page once the records are seen again', async () => {
+    const run = await world.connect('blip', () => ({ items: items(50) }));
+    await run();
+    world.serve('blip', () => ({ items: items(10) }));
+    await run();
+    const page = await world.open('/holds?integration=shop&connection=blip');
+    await seeText(page, '40 Item records of blip');
+    await expectToFit(page, 'hold');
+    world.serve('blip', () => ({ items: items(50) }));
+    await run();
+    await seeText(page, 'No deletion is held for blip.');
+  });
+
+  test("a webhook's failed run is handled again from its page, and an action's says who can repeat it", async () => {
+    const { api, call, connect } = world.stack;
+    await connect('desk', 'repeat');
+    const { data } = await call('GET', '/integrations/desk?include=webhook');
+    await call('POST', new URL(data.webhook_url).pathname, { type: 'ticket.closed', connectionId: 'repeat' });
+    const listFailed = async () =>
+      (await call('GET', '/v1/runs?provider_config_key=desk&kind=webhook&status=failed')).runs;
+    const { id } = await waitFor('the handler to fail', async () => (await listFailed())[0]);
+    const page = await world.open(`/runs/${id}`);
+    await confirm(page, 'Handle again', 'Handle');
+    await expectToFit(page, 'handle-again');
+    await waitFor('it to run again', async () => (await listFailed()).length === 2);
+    await link(page, 'See its webhook').click();
+    await seeText(dialog(page), '"type": "ticket.closed"');
+
+    const owner = { 'provider-config-key': 'desk', 'connection-id': 'repeat' };
+    const { headers } = await api('POST', '/action/trigger', { action_name: 'refund' }, owner);
+    await page.goto(`/console/dev/runs/${headers.get('syncline-run-id')}`);
+    await seeText(page, 'Only its caller can repeat an action');
+    await expectToFit(page, 'action-failed');
   });
 
   test('shows the request that a run hangs on, runs a failed sync again, and says when a list of records is old', async () => {
@@ -60,23 +109,23 @@ export function testDecisions(world: World) {
     const run = await world.connect('hanging', () => ({ items: items(1) }));
     await run();
     const records = await world.open('/connections/shop/hanging/records');
-    await link(records, 'i0').waitFor();
+    await see(link(records, 'i0'));
     const answered = new Promise<object>((resolve) => (answer = resolve));
     world.serve('hanging', ({ query }) => (query.page === '0' ? { items: items(2), more: true } : answered));
     const page = await world.open(`/runs/${await world.stack.trigger('shop', 'hanging', 'items')}`);
     await seeText(page, /GET http.*\/items\?page=1&account=hanging was sent/);
     await expectToFit(page, 'hanging');
     answer({ problem: 'Gave up' });
-    await button(page, 'Run again').waitFor();
+    await see(button(page, 'Run again'));
     expect(await page.getByText('Waiting for the answer').count()).toBe(0);
 
     await seeText(records, 'Records have changed since this list was read.');
     await expectToFit(records, 'stale');
     await button(records, 'Read it again').click();
-    await link(records, 'i1').waitFor();
+    await see(link(records, 'i1'));
     await records.goto('/console/dev/syncs');
     await records.getByLabel('Search connections').fill(' hanging ');
-    await row(records, /Failing\s*Paused.*hanging/).waitFor();
+    await see(row(records, /Failing\s*Paused.*hanging/));
     await expectToFit(records, 'paused-failing');
 
     world.serve('hanging', () => ({ items: items(2) }));
@@ -96,6 +145,7 @@ export function testDecisions(world: World) {
     });
     await confirm(page, 'Change', 'Save');
     await seeText(page, 'Nothing was changed.');
+    await expectToFit(page, 'untouched');
 
     await button(page, 'Change').click();
     await page.getByRole('textbox', { name: 'Frequency' }).fill('2h');
@@ -115,6 +165,7 @@ export function testDecisions(world: World) {
     const isTold = async () => {
       await button(dialog(page), 'Save').click();
       await seeText(dialog(page).getByRole('alert'), 'has changed since it was read');
+      await expectToFit(page, 'changed-meanwhile');
       await button(page, 'Cancel').click();
     };
     const setVariables = (values: object) =>
@@ -136,7 +187,17 @@ export function testDecisions(world: World) {
     await page.getByLabel('Signing key').fill('mine');
     await call('PATCH', '/v1/environment', { webhook_signing_key: 'theirs' });
     await isTold();
-    await call('PATCH', '/v1/environment', { webhook_signing_key: null, expected: { webhook_signing_key: 'theirs' } });
+    await call('PATCH', '/v1/environment', {
+      webhook_signing_key: 'spaced ',
+      expected: { webhook_signing_key: 'theirs' },
+    });
+    await page.reload();
+    await button(panel(page, 'Outgoing webhooks'), 'Edit').click();
+    await page.getByLabel('has been erased').check();
+    await button(page, 'Save').click();
+    await seeFact(page, 'Erasures', 'Announced too');
+    const reset = { webhook_signing_key: null, webhook_on_erasure: false };
+    await call('PATCH', '/v1/environment', { ...reset, expected: { webhook_signing_key: 'spaced ' } });
 
     await world.connect('contested', () => ({ items: [] }));
     await page.goto('/console/dev/connections/shop/contested');

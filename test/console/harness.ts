@@ -1,13 +1,18 @@
 import { join } from 'node:path';
-import axe from 'axe-core';
 import type { Browser, BrowserContextOptions, Locator, Page } from 'playwright-core';
-import { startBrowser } from '../support/browser';
 import { startSource, type Source, type SourceHandler } from '../support/source';
 import { startStack, type Stack, type StackOptions } from '../support/stack';
+import { NOTE_INTERVALS, findViolations, see, startHeadlessShell } from './browser';
 import { startHttpsProxy } from './https-proxy';
 
 const STEP_TIMEOUT_MS = Number(process.env.CONSOLE_STEP_MS ?? 90_000);
 const PHONE = { width: 390, height: 800 };
+/** `CONSOLE_PHONE=1` takes every step at a phone's width and in the dark theme, and not only those of `expectToFit`. */
+const SCREEN = process.env.CONSOLE_PHONE
+  ? ({ viewport: PHONE, colorScheme: 'dark' } as const)
+  : ({ colorScheme: 'light' } as const);
+
+export { see };
 
 /** A full scan of the pages that the connection's handler serves. It logs `metadata.lines` lines first. */
 export const ITEMS_SYNC = `import { createSync } from 'syncline';
@@ -50,6 +55,8 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
   const world = {
     stack: undefined as unknown as Stack,
     source: undefined as unknown as Source,
+    /** Other origins that this test's pages may go to. */
+    origins: [] as string[],
     /** Empty this in a test that expects errors, once it has checked them. */
     errors: [] as string[],
 
@@ -85,7 +92,14 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
 
   async function newPage(options: BrowserContextOptions) {
     const baseURL = proxy?.url ?? world.stack.url;
-    const context = await browser.newContext({ baseURL, ignoreHTTPSErrors: hosted, ...options });
+    const context = await browser.newContext({
+      baseURL,
+      ignoreHTTPSErrors: hosted,
+      reducedMotion: 'reduce',
+      ...SCREEN,
+      ...options,
+    });
+    await context.addInitScript(NOTE_INTERVALS);
     context.setDefaultTimeout(STEP_TIMEOUT_MS);
     context.on(
       'console',
@@ -94,7 +108,8 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
     );
     context.on('weberror', (error) => void world.errors.push(String(error.error())));
     context.on('request', (request) => {
-      if (new URL(request.url()).origin !== baseURL) world.errors.push(`It asked for ${request.url()}`);
+      if (![baseURL, ...world.origins].includes(new URL(request.url()).origin))
+        world.errors.push(`It asked for ${request.url()}`);
     });
     return context.newPage();
   }
@@ -106,32 +121,26 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
       const env = { ...options.env, SYNCLINE_URL: proxy.url, NODE_EXTRA_CA_CERTS: proxy.certificatePath };
       Object.assign(options, { database: 'postgres', env });
     }
-    [world.stack, browser] = await Promise.all([startStack(options), startBrowser()]);
+    [world.stack, browser] = await Promise.all([startStack(options), startHeadlessShell()]);
   });
   afterEach(async () => {
     const errors = world.errors.splice(0);
     await Promise.all(browser.contexts().map((context) => context.close()));
-    world.errors.length = 0;
+    world.errors.length = world.origins.length = 0;
     expect(errors).toEqual([]);
   });
   afterAll(() => Promise.all([browser?.close(), world.stack?.stop(), world.source?.stop(), proxy?.stop()]));
   return world;
 }
 
-/** Checks all of axe's rules in the light theme, and contrast in the dark one too. */
+/** Checks all of axe's rules in the page's theme, and contrast in the other one too. */
 export async function expectAccessible(page: Page) {
   // Not `waitForFunction`, whose second try is an `eval` that the page's policy refuses.
   await page.locator('body:has(h1):not(:has(.loading))').waitFor();
-  if (!(await page.evaluate('"axe" in window'))) await page.evaluate(axe.source);
-  for (const colorScheme of ['dark', 'light'] as const) {
-    await page.emulateMedia({ colorScheme });
-    const options = { resultTypes: ['violations'], ...(colorScheme === 'dark' && { runOnly: ['color-contrast'] }) };
-    const { violations } = await page.evaluate<axe.AxeResults>(`axe.run(${JSON.stringify(options)})`);
-    const found = violations.flatMap(({ id, nodes }) =>
-      nodes.map((node) => `${id}: ${node.html} ${node.failureSummary}`),
-    );
-    expect(found).toEqual([]);
-  }
+  await page.emulateMedia({ colorScheme: SCREEN.colorScheme === 'dark' ? 'light' : 'dark' });
+  expect(await findViolations(page, { runOnly: ['color-contrast'] })).toEqual([]);
+  await page.emulateMedia({ colorScheme: SCREEN.colorScheme });
+  expect(await findViolations(page, {})).toEqual([]);
 }
 
 /** Checks that the page and its dialog fit a phone, in the dark theme. `CONSOLE_PICTURES` names a folder for screenshots. */
@@ -145,7 +154,7 @@ export async function expectToFit(page: Page, name: string) {
   if (folder) await page.screenshot({ path: join(folder, `${name}-phone.png`) });
   expect(await page.evaluate(overflows)).toBe(0);
   await page.setViewportSize(before);
-  await page.emulateMedia({ colorScheme: 'light' });
+  await page.emulateMedia({ colorScheme: SCREEN.colorScheme });
 }
 
 export const dialog = (page: Page) => page.getByRole('dialog');
@@ -153,7 +162,7 @@ export const panel = (page: Page, name: string) => page.getByRole('region', { na
 export const link = (scope: Page | Locator, name: string | RegExp) => scope.getByRole('link', { name, exact: true });
 export const button = (scope: Page | Locator, name: string) => scope.getByRole('button', { name, exact: true });
 export const row = (page: Page, text: string | RegExp) => page.getByRole('row').filter({ hasText: text });
-export const seeText = (scope: Page | Locator, text: string | RegExp) => scope.getByText(text).first().waitFor();
+export const seeText = (scope: Page | Locator, text: string | RegExp) => see(scope.getByText(text).first());
 
 /** Presses a button that asks first, and agrees. */
 export async function confirm(scope: Page | Locator, label: string, consent: string) {
@@ -164,7 +173,7 @@ export async function confirm(scope: Page | Locator, label: string, consent: str
 /** Waits for a labelled value to read so. */
 export function seeFact(page: Page, label: string, value: string) {
   const fact = page.locator('dl > div').filter({ has: page.getByText(label, { exact: true }) });
-  return fact.getByText(value, { exact: true }).waitFor();
+  return see(fact.getByText(value, { exact: true }));
 }
 
 export type World = ReturnType<typeof useConsole>;

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { reply } from '../support/source';
 import { waitFor } from '../support/wait';
 import { CAPABLE_SYNCS, testCapabilities } from './capabilities';
-import { testDecisions } from './decisions';
+import { FAILING_FUNCTIONS, testDecisions } from './decisions';
 import {
   ITEMS_SYNC,
   button,
@@ -14,19 +14,25 @@ import {
   link,
   panel,
   row,
+  see,
   seeFact,
   seeText,
   syncPage,
   useConsole,
 } from './harness';
+import { testSettingUp, useProvidersFile } from './setting-up';
 
 // `CONSOLE_HOSTED=1` takes these journeys to Postgres and through HTTPS, where those of pipelines.test.ts always are.
-const world = useConsole({ hosted: !!process.env.CONSOLE_HOSTED });
+const world = useConsole({
+  hosted: !!process.env.CONSOLE_HOSTED,
+  env: { SYNCLINE_PROVIDERS_FILE: useProvidersFile() },
+});
 beforeAll(() =>
   world.stack.deploy({
     'shop/syncs/items.ts': ITEMS_SYNC,
     'vault/syncs/items.ts': ITEMS_SYNC,
     ...CAPABLE_SYNCS,
+    ...FAILING_FUNCTIONS,
   }),
 );
 
@@ -43,7 +49,7 @@ test('creates an integration, connects an account, syncs it with its secret mask
   await page.getByLabel('Key').fill('vault ');
   await expectAccessible(page);
   await button(page, 'Create').click();
-  await row(page, '1.4.2').waitFor();
+  await see(row(page, '1.4.2'));
   await expectAccessible(page);
 
   await button(page, 'New connection').click();
@@ -89,7 +95,7 @@ test('creates an integration, connects an account, syncs it with its secret mask
   expect(await link(page, 'Open the link').getAttribute('href')).toContain('/connect?session_token=');
   await page.context().grantPermissions(['clipboard-write']);
   await button(page, 'Copy').click();
-  await button(page.getByRole('dialog'), 'Copied').waitFor();
+  await see(button(page.getByRole('dialog'), 'Copied'));
   await page.keyboard.press('Escape');
   const remaining = async () => (await world.stack.call('GET', '/connections?integrationId=vault')).total;
   await confirm(page, 'Delete', 'Cancel');
@@ -113,7 +119,7 @@ test('follows a run through a rate limit to its end', async () => {
   let attempts = 0;
   await world.connect('live', async ({ query }) => {
     if (query.page === '0') return { items: items(30), more: true, note: 'The first page' };
-    if (attempts++ === 0) return reply(429, {}, { 'retry-after': '6' });
+    if (attempts++ === 0) return reply(429, {}, { 'retry-after': '4' });
     await released;
     return { items: items(12, 30) };
   });
@@ -121,13 +127,13 @@ test('follows a run through a rate limit to its end', async () => {
   await button(page, 'Run now').click();
   await seeFact(page, 'Added', '30');
   await seeText(page.getByRole('list', { name: 'Events' }), /A wait of .*429/);
-  await row(page, /429\s*GET/).waitFor();
-  await button(page, 'Cancel run').waitFor();
+  await see(row(page, /429\s*GET/));
+  await see(button(page, 'Cancel run'));
 
   release();
   await seeText(page.getByRole('status', { name: 'Status of the run' }), 'Succeeded');
   await seeFact(page, 'Added', '42');
-  await row(page, /200\s*GET.*page=1.* m?s$/).waitFor();
+  await see(row(page, /200\s*GET.*page=1.* m?s$/));
   const run = await world.stack.getRun(page.url().split('/').at(-1)!);
   const temporalLink = await link(page, 'Open in Temporal').getAttribute('href');
   expect(temporalLink).toContain(
@@ -135,7 +141,7 @@ test('follows a run through a rate limit to its end', async () => {
   );
   await expectAccessible(page);
   await link(page, 'Log').click();
-  await row(page, 'The first page').waitFor();
+  await see(row(page, 'The first page'));
 });
 
 test('leads from the overview to the line on which a run failed', async () => {
@@ -144,7 +150,7 @@ test('leads from the overview to the line on which a run failed', async () => {
   const page = await world.open();
   const { runs } = await world.stack.call('GET', '/v1/runs?status=failed');
   const { syncs } = await world.stack.call('GET', '/v1/overview/syncs?health=failing');
-  await link(page, `Failing ${syncs.length}`).waitFor();
+  await see(link(page, `Failing ${syncs.length}`));
   await seeText(page.getByRole('slider'), `${runs.length} failed`);
   await expectAccessible(page);
 
@@ -173,13 +179,13 @@ test('approves one held sweep and discards another, asking first', async () => {
   const page = await world.open();
   await link(row(page, 'shrunk'), /40/).click();
   const hold = page.getByRole('region', { name: '40 Item records of shrunk' });
-  await hold.getByRole('row', { name: 'i10 Item 10' }).waitFor();
+  await see(hold.getByRole('row', { name: 'i10 Item 10' }));
   await expectAccessible(page);
 
   await button(hold, 'Approve deletion').click();
   await expectAccessible(page);
   await page.keyboard.press('Enter');
-  await page.getByRole('dialog').waitFor({ state: 'detached' });
+  await see(page.getByRole('dialog'), 'detached');
   expect(await deleted('shrunk')).toBe(0);
   await confirm(hold, 'Approve deletion', 'Delete the records');
   await seeText(page, 'No deletion is held for shrunk.');
@@ -188,6 +194,7 @@ test('approves one held sweep and discards another, asking first', async () => {
   await link(page, 'Show all connections').click();
   await confirm(page, 'Discard the hold', 'Keep the records');
   await seeText(page, 'No deletion is held.');
+  await expectToFit(page, 'holds');
   expect(await deleted('glitch')).toBe(0);
 });
 
@@ -202,7 +209,7 @@ test('starts, reschedules, cancels, resyncs and pauses a sync whose connection i
   await button(page, 'Save').click();
   await seeFact(page, 'Frequency', '1d');
   await confirm(page, 'Cancel run', 'Stop the run');
-  await row(page, 'Cancelled').waitFor();
+  await see(row(page, 'Cancelled'));
   await seeText(page, 'The last run was cancelled, and no other has succeeded in time.');
   await expectAccessible(page);
 
@@ -213,7 +220,7 @@ test('starts, reschedules, cancels, resyncs and pauses a sync whose connection i
   await seeText(page.getByRole('status', { name: 'Status of the run' }), 'Succeeded');
   await link(page, 'items').click();
   await confirm(page, 'Pause', 'Pause the sync');
-  await button(page, 'Start schedule').waitFor();
+  await see(button(page, 'Start schedule'));
   expect(await status()).toMatchObject({ status: 'PAUSED', frequency: '1d', recordCount: { Item: 3 } });
 });
 
@@ -221,24 +228,24 @@ test('pages, filters, finds, follows and exports records', async () => {
   const run = await world.connect('browse', () => ({ items: items(60) }));
   await run();
   const page = await world.open('/connections/shop/browse/records');
-  await link(page, 'i59').waitFor();
+  await see(link(page, 'i59'));
   await link(page, 'Next').click();
-  await link(page, 'i0').waitFor();
+  await see(link(page, 'i0'));
   expect(await page.locator(':focus').innerText()).toBe('Next');
   expect(await page.getByRole('row').count()).toBe(11);
   await link(page, 'i0').click();
   await button(page, 'Close').click();
-  await page.getByRole('dialog').waitFor({ state: 'detached' });
+  await see(page.getByRole('dialog'), 'detached');
   expect(await link(page, 'Previous').isEnabled()).toBe(true);
 
   await page.getByLabel('Follow live').click();
-  await link(page, 'i59').waitFor();
+  await see(link(page, 'i59'));
   world.serve('browse', () => ({ items: [...items(58, 2), { id: 'i1', name: '=SUM(A1)' }] }));
   await run();
-  await row(page, /Updated\s*i1/).waitFor();
+  await see(row(page, /Updated\s*i1/));
   await page.getByLabel('Follow live').click();
   await button(page, 'Deleted').click();
-  await link(page, 'i59').waitFor({ state: 'detached' });
+  await see(link(page, 'i59'), 'detached');
   expect(await page.getByRole('row').last().innerText()).toMatch(/^Deleted\s+i0\s/);
 
   await button(page, 'All').click();
@@ -248,7 +255,7 @@ test('pages, filters, finds, follows and exports records', async () => {
   expect(csv).toContain("i1,'=SUM(A1),");
 
   await page.getByLabel('Find by id').fill('i33');
-  await link(page, 'i59').waitFor({ state: 'detached' });
+  await see(link(page, 'i59'), 'detached');
   await expectAccessible(page);
   await link(page, 'i33').click();
   await seeText(page.getByRole('dialog'), '"name": "Item 33"');
@@ -268,7 +275,7 @@ test('saves a webhook URL and a variable, and sends a refused webhook again', as
   await page.getByLabel('Name').fill('REGION');
   await page.getByLabel('Value').fill('eu');
   await button(page.getByRole('dialog'), 'Save').click();
-  await row(page, 'REGION').waitFor();
+  await see(row(page, 'REGION'));
   await expectAccessible(page);
   expect(await world.stack.call('GET', '/environment-variables')).toEqual([{ name: 'REGION', value: 'eu' }]);
 
@@ -287,6 +294,7 @@ test('saves a webhook URL and a variable, and sends a refused webhook again', as
 
   await world.connect('hooked', () => ({ items: [] }));
   await link(page, 'Overview').click();
+  await seeText(page, /could not be delivered/);
   await link(page, /could not be delivered/).click();
   await row(page, /hooked.*HTTP 400/)
     .getByRole('link')
@@ -298,7 +306,7 @@ test('saves a webhook URL and a variable, and sends a refused webhook again', as
   world.serve('app', () => ({}));
   await page.getByRole('combobox', { name: 'Status' }).selectOption('Any status');
   await confirm(row(page, 'hooked'), 'Send again', 'Send');
-  await row(page, /Delivered.*hooked.*HTTP 200/).waitFor();
+  await see(row(page, /Delivered.*hooked.*HTTP 200/));
   await expectAccessible(page);
 
   const { data } = await world.stack.call('GET', '/integrations/shop?include=webhook');
@@ -326,11 +334,11 @@ test('finds a connection by keyboard alone, on a narrow screen', async () => {
   await expectAccessible(page);
   await tabTo('needle');
   await page.keyboard.press('Enter');
-  await page.getByRole('heading', { name: 'needle' }).waitFor();
+  await see(page.getByRole('heading', { name: 'needle' }));
 
   for (const name of ['Syncs', 'Runs', 'Integrations', 'Functions']) {
     await link(page, name).click();
-    await page.getByRole('table', { name }).waitFor();
+    await see(page.getByRole('table', { name }));
     await expectAccessible(page);
     expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(390);
   }
@@ -344,7 +352,7 @@ test("searches the syncs by customer, and shows a run's whole row beside a long 
   const page = await world.open('/syncs?search=7F3C9A&page=7');
   await seeText(page, 'None of 1');
   await link(page, 'Last').click();
-  await row(page, id).waitFor();
+  await see(row(page, id));
   expect(await page.getByRole('row').count()).toBe(2);
 
   await link(page, 'Runs').click();
@@ -394,11 +402,11 @@ describe('bad input', () => {
   test('a log of 100,000 lines is shown a page at a time, from either end', async () => {
     const { id } = await (await world.connect('chatty', () => ({ items: items(1) }), { lines: 100_000 }))();
     const page = await world.open(`/runs/${id}?tab=log`);
-    await row(page, /Line 100000$/).waitFor();
+    await see(row(page, /Line 100000$/));
     await link(page, 'Next').click();
-    await row(page, /Line 99900$/).waitFor();
+    await see(row(page, /Line 99900$/));
     await page.getByLabel('Order').selectOption('Oldest first');
-    await row(page, /Line 1$/).waitFor();
+    await see(row(page, /Line 1$/));
     expect(await page.getByRole('row').count()).toBe(101);
   });
 
@@ -413,4 +421,5 @@ describe('bad input', () => {
 });
 
 describe('what is shown and what is decided', () => testDecisions(world));
+describe('setting up', () => testSettingUp(world));
 describe('beyond a plain sync', () => testCapabilities(world));

@@ -11,11 +11,12 @@ import { findMode } from '../../engine/auth/modes';
 import { loadCatalogue } from '../../engine/providers/catalogue';
 import { ROUTES } from '../../apps/server/routes';
 import { using } from '../../engine/store/admin/backup';
+import { MIGRATIONS } from '../../engine/store/migrations';
 import { PACKAGE_ROOT } from '../../engine/support/paths';
 import { formatWait } from '../../apps/console/format';
 import type { Store } from '../../engine/store';
 import { judge, type SyncFacts } from '../../engine/store/runs/health';
-import { DIALECTS, createSync, range, remove, save, useStores } from '../store/harness';
+import { DIALECTS, checkpoint, createSync, range, remove, save, useStores } from '../store/harness';
 
 const MINUTE = 60_000;
 const NOW = Date.parse('2030-01-07T12:00:00Z');
@@ -228,6 +229,80 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       expect([health, judged.filter((sync) => sync.health === health).length]).toEqual([health, count]);
     }
     expect(counts).toMatchObject({ current: 3, paused: 1, late: 3, running: 2, failing: 1, incomplete: 2 });
+  });
+
+  test('with over a thousand connections, the overview still keeps to its environment and its filters', async () => {
+    const settings = await stores.settings(dialect);
+    const store = await stores.open(settings, { threads: false });
+    const [own, foreign] = [await createSync(store), await createSync(store)];
+    await deploy(store, [own, foreign]);
+    await (await foreign.begin()).fail();
+    const [dev, prod] = (await store.environments.listEnvironments()).map(({ ref }) => ref);
+    await using(settings, {}, async ({ knex }) => {
+      const { id, ...connection } = await knex('connections').where({ id: own.connectionRef }).first();
+      const rows = range(1001).map((connection_id) => ({ ...connection, connection_id }));
+      await knex.batchInsert('connections', rows, 200);
+      await knex.raw(
+        `insert into syncs (connection_ref, name, variant, paused, run_due, started_at)
+         select id, ?, 'base', 1, 0, 0 from connections where integration_ref = ? and id <> ?`,
+        [own.name, connection.integration_ref, id],
+      );
+      await knex('connections').where({ connection_id: 'r0' }).update({ slot: 'deleted' });
+      await knex('integrations').whereNot({ id: connection.integration_ref }).update({ environment_ref: prod });
+    });
+    const query = { environmentRef: dev, offset: 1000, limit: 5 };
+    const { counts, total, syncs } = await store.overview.readHealth(query);
+    expect([total, counts.failing, syncs.length]).toEqual([1001, 0, 1]);
+    expect((await store.overview.readHealth({ ...query, variant: 'other' })).total).toBe(0);
+  });
+
+  test('a checkpoint with an integer beyond 2^53 is as expected when a request has made that text', async () => {
+    const sync = await createSync(store);
+    await sync.run([checkpoint({ ns: 1.7e18 })]);
+    const owner = await store.syncs.getSync(sync.syncRef);
+    const clear = (ns: string) => store.checkpoints.setCheckpoint(owner, null, undefined, { ns });
+    await expect(clear('1800000000000000000')).rejects.toMatchObject({ code: 'changed_meanwhile' });
+    await clear('1700000000000000000');
+    expect(await store.checkpoints.getCheckpoint(owner)).toBeNull();
+  });
+
+  test('an upgrade marks the dead letters that wait for a winner, and passes over a damaged one', async () => {
+    const settings = await stores.settings(dialect);
+    const { connectionRef, environmentRef } = await createSync(await stores.open(settings, { threads: false }));
+    await using(settings, {}, async ({ knex, cipher }) => {
+      cipher.keyId = (await knex('store_info').first('key_id'))!.key_id;
+      const ends = { environment_ref: environmentRef, source_ref: connectionRef, destination_ref: connectionRef };
+      await knex('pipelines').insert({
+        ...ends,
+        name: 'p',
+        paused: 0,
+        started_at: 0,
+        secret_sealed: cipher.sealJson(''),
+      });
+      await knex('pipeline_mappings').insert({ pipeline_ref: 1, plan: 0, key: 'notes', state: '{}' });
+      const both = 'Both sides changed the record, and its conflict rule is manual.';
+      // The first 500 fill one step of the migration.
+      const letters = [
+        ...range(500).map(() => ['dead', 'The destination refused it.']),
+        ['dead', undefined],
+        ['held', both],
+        ['dead', both],
+        ['retry', 'It was edited. Retry with the winner source to delete it.'],
+      ];
+      const rows = letters.map(([status, reason], index) => ({
+        ...{ mapping_ref: 1, side: 'source', record_key: `r${index}`, status },
+        task_sealed: reason ? cipher.sealJson({ reason }) : Buffer.from('damaged'),
+      }));
+      await knex.batchInsert('pipeline_tasks', rows, 200);
+      for (const table of ['approvals', 'slow_requests']) await knex.schema.dropTable(table);
+
+      await MIGRATIONS['017-decisions'].up(knex, dialect, cipher);
+      const marked = await knex('pipeline_tasks').whereNotNull('waits_for').orderBy('id');
+      const winners = ['source', 'destination'];
+      expect(marked.map((row) => [row.waits_for, cipher.openJson(row.task_sealed)])).toEqual(
+        letters.slice(-2).map(([, reason]) => ['winner', { reason, winners }]),
+      );
+    });
   });
 
   test('a hold ends when its last record is saved again', async () => {

@@ -10,6 +10,7 @@ import {
   link,
   panel,
   row,
+  see,
   seeFact,
   seeText,
   useConsole,
@@ -83,9 +84,10 @@ test('retries a dead letter, shows a conflict, the mapping and both schemas, and
   const labels = () => warehouse.all('select label from stock order by id').map(({ label }) => label);
 
   const page = await world.open();
+  await seeText(page, '1 dead letter');
   await link(row(page, '1 dead letter'), 'catalogue').click();
   const letter = row(page, 'chairs are not stocked');
-  await letter.waitFor();
+  await see(letter);
   await expectAccessible(page);
   expect(labels()).toEqual(['Lamp']);
 
@@ -101,27 +103,28 @@ test('retries a dead letter, shows a conflict, the mapping and both schemas, and
   warehouse.exec("update stock set label = 'Floor lamp' where id = 1");
   await button(page, 'Run now').click();
   await link(page, 'Conflicts').click();
-  await row(page, /title\s*Source\s*"Desk lamp"\s*"Floor lamp"/).waitFor();
+  await see(row(page, /title\s*Source\s*"Desk lamp"\s*"Floor lamp"/));
 
   await row(page, 'Desk lamp').getByRole('link').click();
   await seeText(page.getByRole('group', { name: 'Lost' }), 'Floor lamp');
   await page.keyboard.press('Escape');
 
   await link(page, 'Mapping').click();
-  await row(page, /title.*label\s*The source wins/).waitFor();
+  await see(row(page, /title.*label\s*The source wins/));
   await expectAccessible(page);
   await link(page, 'Schemas').click();
   await seeText(page.getByRole('table', { name: 'Fields of products in the source' }), 'title');
   await seeText(page.getByRole('table', { name: 'Fields of stock in the destination' }), 'label');
   await expectAccessible(page);
   await link(page.getByRole('navigation', { name: 'Pages' }), 'Pipelines').click();
-  await row(page, /Current\s*catalogue/).waitFor();
+  await see(row(page, /Current\s*catalogue/));
 
   shop.exec("insert into products (title) values ('Desk'); delete from products where id < 3");
   await pipeline.cycle({ resync: true });
   await link(page, 'Held deletions').click();
+  await seeText(page, '2 deletions held');
   await link(row(page, '2 deletions held'), 'catalogue').click();
-  await page.getByRole('table', { name: 'Unwritten changes' }).waitFor();
+  await see(page.getByRole('table', { name: 'Unwritten changes' }));
   expect(labels()).toHaveLength(3);
   await confirm(page, 'Approve deletion', 'Delete the records');
   await seeText(page, 'No deletion is held.');
@@ -139,6 +142,8 @@ test('a conflict is shown whole, and a decision applies only to the fields that 
   const page = await world.open(`${address}?tab=conflicts`);
   expect(await page.context().cookies()).toMatchObject([{ httpOnly: true }]);
   await seeFact(page, 'Conflicts', '1');
+  await seeText(page, 'Both sides have changed body.');
+  await expectToFit(page, 'conflicts');
   await button(row(page, 'Both sides have changed body.'), 'Decide').click();
   expect(await page.getByRole('group', { name: 'In the source' }).innerText()).toBe(long('Ours'));
   expect(await page.locator('mark').allInnerTexts()).toEqual(['Ours', 'Theirs!']);
@@ -163,7 +168,7 @@ test('a conflict is shown whole, and a decision applies only to the fields that 
   await button(page, 'Decide on this instead').click();
   await page.getByLabel('Decision').selectOption("Keep the destination's values");
   await button(page, 'Retry with this').click();
-  await row(page, /title\s*Destination/).waitFor();
+  await see(row(page, /title\s*Destination/));
   await pipeline.until('the cycle', ({ pending }) => !pending);
   expect(crm.all('select title, body from notes')).toEqual([{ title: 'Their title', body: long('Theirs!') }]);
   for (const database of [crm, desk]) database.close();
@@ -174,11 +179,11 @@ test("what a pipeline's read holds is counted alike on every page, and can be di
   crm.exec('delete from notes');
   await pipeline.cycle({ resync: true });
   const page = await world.open('/holds');
-  await row(page, /notes.*emptied.*1 deletion held/).waitFor();
+  await see(row(page, /notes.*emptied.*1 deletion held/));
   await link(page, 'Decide in notes').click();
   expect(page.url()).toContain(address);
   await seeText(page, 'Approving deletes their counterparts in the destination');
-  await row(page, 'Hello').waitFor();
+  await see(row(page, 'Hello'));
   await expectToFit(page, 'pipeline-held');
   const stale = await world.stack.api('POST', `${pipeline.path}/deletes/approve`, { version: 'older' });
   expect(stale.body.error.code).toBe('changed_meanwhile');

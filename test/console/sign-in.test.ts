@@ -1,13 +1,18 @@
 import { parseSettings } from '../../engine/model/settings';
+import { getSecretKey, listEnvironments } from '../../engine/store/accounts/environments';
 import { using } from '../../engine/store/admin/backup';
 import { waitFor } from '../support/wait';
-import { button, expectAccessible, expectToFit, link, seeText, useConsole } from './harness';
+import { button, expectAccessible, expectToFit, link, see, seeText, useConsole } from './harness';
 
 // With no variable to set it, the key of prod can be rotated.
 const world = useConsole({ env: { SYNCLINE_SECRET_KEY_PROD: undefined } });
 const NO_KEY = { authorization: undefined };
 
-const prodKey = async () => (await world.stack.cli(['keys', '-e', 'prod'])).stdout.trim();
+const readKey = (name: string) =>
+  using(parseSettings(world.stack.env), {}, async (db) => {
+    db.cipher.keyId = (await db.knex('store_info').first('key_id'))!.key_id;
+    return getSecretKey(db, (await listEnvironments(db)).find((each) => each.name === name)!.ref);
+  });
 const signIn = (body: object, headers = {}) =>
   world.stack.api('POST', '/v1/console/sessions', body, { ...NO_KEY, ...headers });
 
@@ -88,7 +93,7 @@ test('the cookie is Secure when the browser came by HTTPS', async () => {
 });
 
 test('sessions and links end with their key, but the browser that rotates it stays signed in', async () => {
-  const oldKey = await prodKey();
+  const oldKey = await readKey('prod');
   const other = await session(oldKey);
   const unused = await world.stack.call('POST', '/v1/console/links', undefined, { authorization: `Bearer ${oldKey}` });
   const page = await world.visit('/console/prod/settings?tab=keys');
@@ -98,7 +103,7 @@ test('sessions and links end with their key, but the browser that rotates it sta
   await page.getByLabel('The old key works for').selectOption('5 seconds');
   await button(page, 'Replace the key').click();
   await seeText(page, 'The new key.');
-  const newKey = await prodKey();
+  const newKey = (await world.stack.cli(['keys', '-e', 'prod'])).stdout.trim();
   await seeText(page, newKey);
 
   await waitFor('the old key to lapse', async () => (await answerTo(other)) === 'session_ended');
@@ -120,13 +125,13 @@ test('a link lasts an hour, and a session seven days', async () => {
   const [early, late] = [await makeLink(), await makeLink()];
   await age(0.9);
   const page = await world.visit(early);
-  await link(page, 'Overview').waitFor();
+  await see(link(page, 'Overview'));
   await age(0.1);
   await seeText((await world.visit(late)).getByRole('alert'), 'The link has been used or has expired');
 
   await age(7 * 24 - 0.2);
   await page.reload();
-  await link(page, 'Overview').waitFor();
+  await see(link(page, 'Overview'));
   const [{ name, value }] = await page.context().cookies();
   await age(0.1);
   await page.reload();
@@ -138,10 +143,9 @@ test('a link lasts an hour, and a session seven days', async () => {
 
 test('a further environment has its sign-in at its own address, and joins the switch', async () => {
   await world.stack.cli(['environments', 'create', 'staging']);
-  const { stdout } = await world.stack.cli(['keys', '-e', 'staging']);
   const page = await world.visit('/console/staging/runs');
   await seeText(page, 'syncline keys -e staging');
-  await page.getByLabel('Secret key').fill(stdout.trim());
+  await page.getByLabel('Secret key').fill(await readKey('staging'));
   await page.keyboard.press('Enter');
   await seeText(page, 'Nothing has run yet.');
   await expectToFit(page, 'environments');
@@ -153,7 +157,7 @@ test('a further environment has its sign-in at its own address, and joins the sw
 
 test('the page allows no inline script or style, and only its own files are served', async () => {
   const page = await world.visit('/');
-  await page.getByLabel('Secret key').waitFor();
+  await see(page.getByLabel('Secret key'));
   await expect(page.addScriptTag({ content: 'window.ran = true' })).rejects.toThrow();
   await expect(page.addStyleTag({ content: 'body { display: none }' })).rejects.toThrow();
   expect(await page.evaluate('[window.ran, getComputedStyle(document.body).display]')).toEqual([undefined, 'block']);
@@ -172,7 +176,7 @@ test('a server that is down shows as such, and the page recovers with it', async
 
   await world.stack.start('up');
   await world.stack.connect('shop', 'first');
-  await link(page, 'shop').waitFor();
-  await page.getByRole('alert').waitFor({ state: 'detached' });
+  await see(link(page, 'shop'));
+  await see(page.getByRole('alert'), 'detached');
   for (const error of world.errors.splice(0)) expect(error).toContain('net::ERR_');
 });
