@@ -65,9 +65,9 @@ export class Syncs {
   }
 
   /** `null` goes back to the frequency that the function declares. */
-  async setFrequency(sync: Sync, frequency: string | null): Promise<Sync> {
+  async setFrequency(sync: Sync, frequency: string | null, expected?: string): Promise<Sync> {
     const text = frequency === null ? null : parseFrequency(frequency).text;
-    const changed = await this.parts.store.syncs.setFrequency(sync.ref, text);
+    const changed = await this.parts.store.syncs.setFrequency(sync.ref, text, expected);
     await this.schedules.follow([sync.ref]);
     return changed;
   }

@@ -210,7 +210,7 @@ export function testCapabilities(world: World) {
     for (const [address, text] of [
       [`/runs/${id}`, 'RangeError'],
       [syncPage('watched'), 'No checkpoint is saved.'],
-      ['/connections/shop/watched', 'Last whole success'],
+      ['/connections/shop/watched', 'Broken'],
       ['/integrations/shop', '1.4.2'],
       ['/connections/shop/watched/records', 'Your key may not see this.'],
     ]) {
@@ -237,6 +237,6 @@ export function testCapabilities(world: World) {
     const body = { name: 'customer', scopes: ['syncs:read'], integration: 'shop', connection_id: 'own' };
     const page = await world.open('', { key: (await world.stack.call('POST', '/v1/keys', body)).key });
     await see(row(page, 'own'));
-    expect([page.url().split('/').at(-1), await page.getByRole('row').count()]).toEqual(['syncs', 2]);
+    expect([page.url().split('/').at(-1), await page.locator('tr').count()]).toEqual(['syncs', 2]);
   });
 }

@@ -125,6 +125,7 @@ export function testDecisions(world: World) {
     await see(link(records, 'i1'));
     await records.goto('/console/dev/syncs');
     await records.getByLabel('Search connections').fill(' hanging ');
+    await records.waitForURL(/\?search=hanging$/);
     await see(row(records, /Failing\s*Paused.*hanging/));
     await expectToFit(records, 'paused-failing');
 
@@ -154,13 +155,14 @@ export function testDecisions(world: World) {
     await button(page, 'Cancel').press('Enter');
     for (const key of ['Escape', 'Escape']) await page.keyboard.press(key);
     expect([await dialog(page).isVisible(), await button(page, 'Cancel').isEnabled()]).toEqual([true, false]);
+    expect(await page.getByText('Nothing was changed.').count()).toBe(0);
     await expectToFit(page, 'sent');
     release();
     await seeText(page, 'The frequency is now 2h.');
     expect(sent).toEqual(['2h']);
   });
 
-  test("a change made meanwhile stays, or the form says so: variables, settings, metadata and an integration's app", async () => {
+  test("a change made meanwhile stays, or the form says so: variables, settings, metadata, a frequency and an integration's app", async () => {
     const { call } = world.stack;
     const isTold = async () => {
       await button(dialog(page), 'Save').click();
@@ -207,6 +209,14 @@ export function testDecisions(world: World) {
     await call('POST', '/connections/metadata', { provider_config_key: 'shop', connection_id: 'contested', metadata });
     await isTold();
     await seeText(page.getByRole('group', { name: 'Metadata' }), 'them');
+
+    await link(page, 'items').click();
+    await button(page, 'Change').click();
+    await page.getByRole('textbox', { name: 'Frequency' }).fill('2h');
+    const sync = { provider_config_key: 'shop', connection_id: 'contested', sync_name: 'items' };
+    await call('PUT', '/sync/update-connection-frequency', { ...sync, frequency: '3h' });
+    await isTold();
+    await seeFact(page, 'Frequency', '3h');
 
     const credentials = { type: 'OAUTH2', client_id: 'old', client_secret: 'old', scopes: 'repo,user' };
     await call('POST', '/integrations', {

@@ -232,7 +232,7 @@ test('pages, filters, finds, follows and exports records', async () => {
   await link(page, 'Next').click();
   await see(link(page, 'i0'));
   expect(await page.locator(':focus').innerText()).toBe('Next');
-  expect(await page.getByRole('row').count()).toBe(11);
+  expect(await page.locator('tr').count()).toBe(11);
   await link(page, 'i0').click();
   await button(page, 'Close').click();
   await see(page.getByRole('dialog'), 'detached');
@@ -353,7 +353,7 @@ test("searches the syncs by customer, and shows a run's whole row beside a long 
   await seeText(page, 'None of 1');
   await link(page, 'Last').click();
   await see(row(page, id));
-  expect(await page.getByRole('row').count()).toBe(2);
+  expect(await page.locator('tr').count()).toBe(2);
 
   await link(page, 'Runs').click();
   await seeText(row(page, id), '2 added · 1 request');
@@ -407,7 +407,7 @@ describe('bad input', () => {
     await see(row(page, /Line 99900$/));
     await page.getByLabel('Order').selectOption('Oldest first');
     await see(row(page, /Line 1$/));
-    expect(await page.getByRole('row').count()).toBe(101);
+    expect(await page.locator('tr').count()).toBe(101);
   });
 
   test('an address that leads nowhere says so', async () => {

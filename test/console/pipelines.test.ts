@@ -117,7 +117,7 @@ test('retries a dead letter, shows a conflict, the mapping and both schemas, and
   await seeText(page.getByRole('table', { name: 'Fields of stock in the destination' }), 'label');
   await expectAccessible(page);
   await link(page.getByRole('navigation', { name: 'Pages' }), 'Pipelines').click();
-  await see(row(page, /Current\s*catalogue/));
+  await see(row(page, /Current\s*catalogue.*main/));
 
   shop.exec("insert into products (title) values ('Desk'); delete from products where id < 3");
   await pipeline.cycle({ resync: true });
@@ -192,6 +192,31 @@ test("what a pipeline's read holds is counted alike on every page, and can be di
   await seeText(page, 'No deletion is held.');
   expect(desk.all('select title from notes')).toEqual([{ title: 'Hello' }]);
   for (const database of [crm, desk]) database.close();
+});
+
+test('deletions that a pipeline holds itself can be discarded too', async () => {
+  const shop = await connectSqlite(
+    world.stack,
+    'shop',
+    'cautious',
+    `create table products (id integer primary key autoincrement, title text not null);
+     insert into products (title) values ('Lamp'), ('Chair'), ('Desk')`,
+  );
+  const stock = 'create table stock (id integer primary key autoincrement, label text not null)';
+  const warehouse = await connectSqlite(world.stack, 'warehouse', 'cautious', stock);
+  const pipeline = await pipelineApi(world.stack, 'catalogue', 'cautious');
+  await pipeline.cycle();
+  shop.exec('delete from products where id < 3');
+  await pipeline.cycle({ resync: true });
+  const page = await world.open(`${pipeline.path.replace('/v1', '')}?tab=held`);
+  await button(page, 'Discard the hold').click();
+  await seeText(dialog(page), '2 records lost their counterparts');
+  await expectToFit(page, 'pipeline-own-hold');
+  await button(page, 'Keep the records').click();
+  await seeText(page, 'No deletion is held.');
+  await pipeline.until('the cycle', ({ pending }) => !pending);
+  expect(warehouse.all('select label from stock')).toHaveLength(3);
+  for (const database of [shop, warehouse]) database.close();
 });
 
 test("connects a pipeline's missing side, tells of a database that is not there, and lists what a deletion stops", async () => {

@@ -110,6 +110,8 @@ export function useChange<Input = void>(change: Change<Input>): UseMutationResul
   const call = useCall();
   return useMutation({
     mutationFn: (input) => change(call, input),
+    // The report of an earlier change could be taken for this one's.
+    onMutate: () => announce(''),
     onSuccess: (report) => void (report && announce(report)),
     onSettled: () => void queryClient.invalidateQueries({ queryKey: [environment] }),
   });

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { useParams } from 'react-router';
 import { useAddresses, useFilter } from '../addresses';
-import { toChange, useRead } from '../api/hooks';
+import { toChange, useRead, type Change } from '../api/hooks';
 import { path } from '../api/request';
 import type { PipelineDetail } from '../api/types';
 import { formatNumber } from '../format';
@@ -36,7 +36,8 @@ function Tab({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
 
 function Pipeline({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
   const { totals, mappings, last_cycle, paused } = pipeline;
-  const steer = (verb: string, report: string) => toChange('POST', `/v1/pipelines/${pipeline.id}/${verb}`, report);
+  const steer = (verb: string, report: string): Change<unknown> =>
+    toChange('POST', `/v1/pipelines/${pipeline.id}/${verb}`, report);
   const problems = [
     ...mappings.flatMap(({ problem }) => problem ?? []),
     ...mappings.flatMap(({ key, contested_fields }) => contested_fields.map((field) => describeContest(key, field))),

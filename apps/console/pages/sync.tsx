@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link, useParams } from 'react-router';
 import { readOwner, useAddresses, useOwner } from '../addresses';
-import { toChange, useRead, type Call } from '../api/hooks';
+import { toChange, useRead, type Call, type Change } from '../api/hooks';
 import { withQuery } from '../api/request';
 import type { HealthPageView, SyncHealthView, SyncView } from '../api/types';
 import { capitalize, formatNumber, fullName } from '../format';
@@ -21,7 +21,7 @@ function Controls({ sync }: { sync: SyncView }): ReactNode {
   const going = sync.latestRun?.finished_at === null ? sync.latestRun : undefined;
 
   const resync = (call: Call, { erase }: Values): Promise<void> => trigger(call, { reset: true, emptyCache: !!erase });
-  const send = (verb: string, report: string) => toChange('POST', `/sync/${verb}`, report, { body });
+  const send = (verb: string, report: string): Change<unknown> => toChange('POST', `/sync/${verb}`, report, { body });
 
   return (
     <>
@@ -59,7 +59,13 @@ function Controls({ sync }: { sync: SyncView }): ReactNode {
 
 function FrequencyButton({ sync }: { sync: SyncView }): ReactNode {
   async function save(call: Call, { frequency }: Values): Promise<string> {
-    const body = { ...readOwner(sync), sync_name: sync.name, sync_variant: sync.variant, frequency: frequency || null };
+    const body = {
+      ...readOwner(sync),
+      sync_name: sync.name,
+      sync_variant: sync.variant,
+      frequency: frequency || null,
+      expected: sync.frequency,
+    };
     const saved = await call<{ frequency: string }>('PUT', '/sync/update-connection-frequency', { body });
     return `The frequency is now ${saved.frequency}.`;
   }

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
 import { useAddresses } from '../addresses';
-import { toChange, useRead } from '../api/hooks';
+import { toChange, useRead, type Change } from '../api/hooks';
 import type { MirrorView } from '../api/types';
 import { formatDuration, plural } from '../format';
 import { ActionButton, AskButton } from '../ui/actions';
@@ -13,7 +13,7 @@ import { Badge, Nothing, Time } from '../ui/values';
 const WORRYING_LAG_SECONDS = 60;
 
 function Controls({ mirror: { id, table, status } }: { mirror: MirrorView }): ReactNode {
-  const send = (verb: string, report: string, body?: object) =>
+  const send = (verb: string, report: string, body?: object): Change<unknown> =>
     toChange('POST', `/v1/mirrors/${id}/${verb}`, report, { body });
   const remove = toChange('DELETE', `/v1/mirrors/${id}`, `${table} is no longer kept.`);
   return (

@@ -93,11 +93,6 @@ export function Form({ submit, tone = 'primary', change, edits, stoppable, onClo
       {children}
       <Problem error={problem} />
       <div className="row form-buttons">
-        {isBound && (
-          <span role="status" className="muted">
-            Sent. Waiting for the answer…
-          </span>
-        )}
         <button type="button" className="cancel" aria-disabled={isBound} onClick={isBound ? undefined : onClose}>
           Cancel
         </button>
@@ -105,6 +100,11 @@ export function Form({ submit, tone = 'primary', change, edits, stoppable, onClo
           {submit}
         </button>
       </div>
+      {isBound && (
+        <p role="status" className="muted">
+          Sent. Waiting for the answer…
+        </p>
+      )}
     </form>
   );
 }

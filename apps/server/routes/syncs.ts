@@ -187,13 +187,16 @@ export const syncRoutes = [
       sync_name: name,
       sync_variant: name.optional(),
       frequency: shortText.nullable().describe('null goes back to what the function declares.'),
+      expected: shortText
+        .optional()
+        .describe('The frequency as it was read. If it has changed since, the answer is 409.'),
     }),
     answer: z.object({ frequency: z.string() }),
     async handle({ client, environment, body }) {
       const syncs = [{ name: body.sync_name, variant: body.sync_variant }];
       const found = client.find.syncs(toSelector(environment, { ...body, syncs }));
       const [sync] = await respellErrors({ ...UNKNOWN_CONNECTION, no_syncs_found: [400, 'unknown_sync'] }, found);
-      const change = client.syncs.setFrequency(sync, body.frequency);
+      const change = client.syncs.setFrequency(sync, body.frequency, body.expected);
       return { frequency: (await blameField('invalid_frequency', 'invalid_body', 'frequency', change)).frequency! };
     },
   }),

@@ -1,6 +1,6 @@
 import { CONNECTOR_NAME } from '../../model/entities';
 import { SynclineError } from '../../model/errors';
-import { scheduleChange, syncStart, pickGiven } from '../db/rows';
+import { locked, pickGiven, requireUnchanged, scheduleChange, syncStart } from '../db/rows';
 import { splitChunks } from '../db/sql';
 import type { Sync, SyncFilter } from './account-types';
 import type { Db } from '../db/db';
@@ -89,10 +89,17 @@ export async function setPaused(db: Db, syncRefs: number[], paused: boolean): Pr
 }
 
 /** `null` goes back to what the function declares. */
-export async function setFrequency(db: Db, syncRef: number, frequency: string | null): Promise<Sync> {
+export async function setFrequency(
+  db: Db,
+  syncRef: number,
+  frequency: string | null,
+  expected?: string,
+): Promise<Sync> {
   return db.transact(async (db) => {
     const row = db.knex('syncs').where({ id: syncRef });
+    await locked(db, row.clone().select('id'));
     const { frequency: earlier } = await getSync(db, syncRef);
+    requireUnchanged('The frequency', { earlier }, { earlier: expected });
     await row.clone().update({ frequency_override: frequency, ...scheduleChange(db) });
     const sync = await getSync(db, syncRef);
     if (earlier !== undefined && earlier !== sync.frequency) await markFrequencyChange(db, row, earlier);

@@ -2,7 +2,7 @@
 import { Fragment, type ReactNode } from 'react';
 import { otherSide } from '../../../../engine/model/pipeline-spec';
 import { readOwner } from '../../addresses';
-import { toChange, useRead } from '../../api/hooks';
+import { toChange, useRead, type Change } from '../../api/hooks';
 import type { HoldListing, PipelineDetail } from '../../api/types';
 import { capitalize, plural } from '../../format';
 import { AskButton, Meanwhile } from '../../ui/actions';
@@ -50,7 +50,7 @@ export function HeldNotice({ pipeline }: { pipeline: PipelineDetail }): ReactNod
   const { id, held_version: version } = pipeline;
   const count = countHeld(pipeline);
   if (count === 0) return null;
-  const decide = (verb: string, report: string) =>
+  const decide = (verb: string, report: string): Change<unknown> =>
     toChange('POST', `/v1/pipelines/${id}/deletes/${verb}`, report, { body: { version } });
   const describe = (now: PipelineDetail): ReactNode =>
     now.held_version !== version && (
@@ -73,6 +73,7 @@ export function HeldNotice({ pipeline }: { pipeline: PipelineDetail }): ReactNod
           submit="Keep the records"
           change={decide('discard', 'The records are kept.')}
         >
+          <p>Discarding the hold deletes nothing.</p>
           {question}
         </AskButton>
         <AskButton

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
 import { useFilters, useAddresses } from '../../addresses';
-import { toChange, useRead, type Call } from '../../api/hooks';
+import { toChange, useRead, type Call, type Change } from '../../api/hooks';
 import { path } from '../../api/request';
 import type { BackfillFailures, BackfillListing, BackfillView, FunctionListing } from '../../api/types';
 import { formatNumber, formatWait, fullName, plural } from '../../format';
@@ -59,7 +59,8 @@ function NewBackfillButton(): ReactNode {
 
 function Controls({ backfill: { id, status, counts } }: { backfill: BackfillView }): ReactNode {
   const needs = 'POST /v1/backfills/:id/pause';
-  const steer = (verb: string, report: string) => toChange('POST', `/v1/backfills/${id}/${verb}`, report);
+  const steer = (verb: string, report: string): Change<unknown> =>
+    toChange('POST', `/v1/backfills/${id}/${verb}`, report);
   return (
     <>
       {counts.failed > 0 && status !== 'cancelled' && (
