@@ -36,7 +36,7 @@ const FACTS: Record<keyof SyncFacts, string> = {
 };
 
 /** Every sync as `s`, with its connection as `c`, its integration as `i`, its function as `f` and its state as `st`. */
-export function joinSyncs(db: Db): Knex.QueryBuilder {
+function joinSyncs(db: Db): Knex.QueryBuilder {
   return (
     queryConnections(db)
       .join('syncs as s', 's.connection_ref', 'c.id')
