@@ -130,6 +130,8 @@ describe.each(DIALECTS)('on %s', (dialect) => {
   });
 
   test('the overview puts the gravest first, counts each problem, and keeps to its environment', async () => {
+    // Its own, since it counts all that the environment has.
+    const store = await stores.open(await stores.settings(dialect), { threads: false });
     const [quiet, limited, held, both] = [
       await createSync(store),
       await createSync(store),
