@@ -56,7 +56,7 @@ async function keepMirror(store: Store, environment: { ref: number; name: string
     file.close();
     return rows;
   }
-  return { ref, copy };
+  return { ref, copy, target };
 }
 
 test("a mirror's cursor and a rule's hashes outlast a new key and a move to Postgres, and a restore asks for a reset", async () => {
@@ -197,6 +197,32 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     const inFiles = dialect === 'postgres' ? ['database_files'] : [];
     expect((await find()).remains.slice(3).map(({ kind }) => kind)).toEqual([...inFiles, 'mirror']);
     expect((await store.mirrors.list({ ref: paused.ref }))[0].problem).toBeUndefined();
+  });
+
+  test('an erasure names a mirror whose table holds on to a row, and does not wait for it', async () => {
+    await store.environmentLife.create('held');
+    const environment = (await store.environments.listEnvironments()).find(({ name }) => name === 'held')!;
+    const environmentRef = environment.ref;
+    const integration = { uniqueKey: 'shop', provider: 'unauthenticated' };
+    const { ref } = await store.integrations.createIntegration(environmentRef, integration);
+    const connectionRef = (await store.connections.saveConnection(ref, 'a', {})).connection.ref;
+    const { copy, target } = await keepMirror(store, environment);
+    await (await createSync(store, { connectionRef, environmentRef })).run([save(['1'])]);
+    await copy();
+    const change = (sql: string) => new Database(target).exec(sql).close();
+    change("create trigger hold before delete on items begin select raise(abort, 'held'); end");
+
+    await store.environmentLife.retire('held');
+    await store.purge.connection(connectionRef);
+    await store.connections.removeConnection(connectionRef);
+    const find = async () => (await store.erasures.list({ environmentRef, limit: 1 }))[0];
+    const listKinds = async () => (await find()).remains.map(({ kind }) => kind);
+    expect(await copy()).toHaveLength(1);
+    expect(await store.erasures.listPurged()).toContain((await find()).ref);
+    expect(await listKinds()).toContain('mirror');
+    change('drop trigger hold');
+    expect(await copy()).toEqual([]);
+    expect(await listKinds()).not.toContain('mirror');
   });
 
   test("a connection's kept mirror takes an entity's types, and says which records it has missed", async () => {

@@ -69,18 +69,18 @@ export async function openErasure(db: Db, connectionRef: number): Promise<void> 
   await eraseConnectSessions(db, connection);
 }
 
-/** The kept mirrors that have not yet taken the connection's `clear`. */
-async function listBehind(db: Db, row: ErasureRow): Promise<Mirror[]> {
-  const behind = [];
+/** The kept mirrors that the connection's `clear` concerns, and whether each has yet to take it. */
+async function listConcerned(db: Db, row: ErasureRow): Promise<(Mirror & { isBehind: boolean })[]> {
+  const concerned = [];
   for (const mirror of await listMirrors(db, { environmentRef: row.environment_ref })) {
-    const clear = await querySpans(db, mirror)
+    const clears: { place: number | null }[] = await querySpans(db, mirror)
       .where({ 's.integration_key': row.integration_key, 's.connection_id': row.connection_id })
       .where('s.at', '>=', Math.max(row.requested_at, mirror.createdAt))
-      .whereRaw('(s.place > ? or s.place is null)', [mirror.place])
-      .first('s.id');
-    if (clear) behind.push(mirror);
+      .select('s.place');
+    const isBehind = clears.some(({ place }) => place === null || place > mirror.place);
+    if (clears.length > 0) concerned.push({ ...mirror, isBehind });
   }
-  return behind;
+  return concerned;
 }
 
 async function listRemains(db: Db, row: ErasureRow): Promise<Remainder[]> {
@@ -97,8 +97,10 @@ async function listRemains(db: Db, row: ErasureRow): Promise<Remainder[]> {
     ['backups', 'Backups from before the erasure. Restoring one brings the customer back.'],
   ];
   if (row.finished_at !== null && !row.scrubbed) remains.push(['database_files', inFiles]);
-  for (const { ref, table, database } of await listBehind(db, row)) {
-    remains.push(['mirror', `Rows in the table ${table} of ${database}, until the mirror ${ref} has caught up.`]);
+  for (const { ref, table, database, isBehind, refused } of await listConcerned(db, row)) {
+    const place = `the table ${table} of ${database}`;
+    if (isBehind) remains.push(['mirror', `Rows in ${place}, until the mirror ${ref} has caught up.`]);
+    else if (refused > 0) remains.push(['mirror', `Any rows that ${place} refused to delete; see the mirror ${ref}.`]);
   }
   for (const name of JSON.parse(row.pipelines))
     remains.push(['pipeline', `Rows that the pipeline ${name} wrote elsewhere, and the store's copy of that side.`]);
@@ -127,7 +129,9 @@ export async function listPurged(db: Db): Promise<number[]> {
   const connection = db.knex('connections as c').whereRaw('c.id = erasures.connection_ref');
   const refs = [];
   for (const row of await db.knex('erasures').whereNull('finished_at').whereNotExists(connection)) {
-    const isAwaited = (await listBehind(db, row)).some(({ paused, failures }) => !paused && failures === 0);
+    const isAwaited = (await listConcerned(db, row)).some(
+      ({ isBehind, paused, failures }) => isBehind && !paused && failures === 0,
+    );
     if (!isAwaited || Date.now() > row.requested_at + MIRROR_WAIT_MS) refs.push(row.id);
   }
   return refs;
