@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { decodeBody } from '../../engine/providers/decode';
 import { paginate } from '../../engine/providers/paginate';
 import { findLink, parseLinkHeader, resolveLink } from '../../engine/providers/pagination/links';
-import { MAX_EMPTY_PAGES, Trail } from '../../engine/providers/pagination/walk';
+import { MAX_EMPTY_PAGES, Trail, endAbnormally } from '../../engine/providers/pagination/walk';
 import { valueAt } from '../../engine/providers/value-path';
 import { reply, type SourceHandler } from '../support/source';
 import { SEED, inTurn, responseOf, useSender } from './support';
@@ -353,4 +353,12 @@ test('a path finds any value, whatever dots its keys hold', () => {
     }),
     { seed: SEED },
   );
+});
+
+test('the reason for an abnormal end names the endpoint without its password or query', () => {
+  const walker = { abnormal: jest.fn() };
+  endAbnormally({ config: { endpoint: 'https://me:secret@api.test/items?key=secret' }, walker } as any, 2, 'is empty');
+  expect(walker.abnormal.mock.calls).toEqual([
+    ['Pagination of https://api.test/items stopped early: page 2 is empty.'],
+  ]);
 });

@@ -43,9 +43,8 @@ export function nameEndpoint({ endpoint }: Pick<ProxyConfiguration, 'endpoint'>)
 }
 
 export function endAbnormally({ config, walker, tally }: Walk, pageNumber: number, problem: string): void {
-  const endpoint = String(config.endpoint).split('?')[0];
   tally?.dismiss();
-  walker.abnormal(`Pagination of ${endpoint} stopped early: page ${pageNumber} ${problem}.`);
+  walker.abnormal(`Pagination of ${nameEndpoint(config)} stopped early: page ${pageNumber} ${problem}.`);
 }
 
 /** For an end that would be clean, but for a sign of more pages. The tally weighs that sign. */
