@@ -11,8 +11,13 @@ export default {
   coverageProvider: 'v8',
   coverageReporters: ['text-summary', 'html'],
   coveragePathIgnorePatterns: ['/node_modules/', '/test/', '/dist/'],
+  globalSetup: '<rootDir>/test/support/install-temporal.ts',
+  setupFiles: ['<rootDir>/test/support/before-each-file.cjs'],
+  // In Jest's sandbox each look-up of a global is slow, and so is its watch on what a file leaves behind.
+  sandboxInjectedGlobals: ['Array', 'JSON', 'Map', 'Math', 'Number', 'Object', 'Reflect', 'Set', 'String', 'Symbol'],
+  testEnvironmentOptions: { globalsCleanup: 'off' },
   testTimeout: 180_000,
-  // Many tests wait on timeouts and other processes, so three keep two cores busy.
-  maxWorkers: 3,
+  // Many tests wait on timeouts and other processes, so it takes four to keep two cores busy.
+  maxWorkers: 4,
   testSequencer: '<rootDir>/test/support/sequencer.cjs',
 };

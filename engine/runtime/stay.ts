@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isRefusal } from '../model/errors';
+import { MAX_TIMER_MS } from '../support/concurrency';
 import { isRecord } from '../support/is-record';
 import type { Secrets } from '../support/secrets';
 import type { JsonObject, LogLine } from '../model/writes';
@@ -16,7 +17,6 @@ import { StreamChanged, Streams, type StreamRead } from './streams';
 /** A replay that has waited this long for the function to make its next recorded call never will get it. */
 const MAX_REPLAY_STALL_MS = 30_000;
 /** The most that `setTimeout` takes. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export type StayEnd =
   | Loss

@@ -26,6 +26,7 @@ const inherited = Object.entries(envWithoutSettings()).filter(
 const env: NodeJS.ProcessEnv = {
   ...Object.fromEntries(inherited),
   NO_COLOR: '1',
+  NODE_EXTRA_CA_CERTS: process.env.CERTIFICATES_FOR_DOWNLOADS,
   PATH: `${join(folder, 'node_modules/.bin')}${delimiter}${process.env.PATH}`,
 };
 let github: Source;
@@ -66,7 +67,8 @@ beforeAll(async () => {
   );
 }, INSTALL_TIMEOUT_MS);
 
-afterAll(() => Promise.all([up?.stop('SIGTERM'), github?.stop()]));
+afterEach(() => up?.stop('SIGTERM'));
+afterAll(() => github?.stop());
 
 test('the tutorial works from the installed tarball, and prints what it says', async () => {
   expect(steps.length).toBeGreaterThan(6);

@@ -18,6 +18,8 @@ function needsServer(file, seen = new Set()) {
 const files = readdirSync(tests, { recursive: true }).map((file) => join(tests, file));
 export default {
   ...whole,
+  globalSetup: undefined,
+  maxWorkers: 3,
   rootDir: join(tests, '..'),
   testMatch: files.filter((file) => file.endsWith('.test.ts') && !BY_COMMAND.test(file) && !needsServer(file)),
 };

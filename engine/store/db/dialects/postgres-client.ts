@@ -1,12 +1,11 @@
 import { knex, type Knex } from 'knex';
-import { types, type Client as PgClient } from 'pg';
+import type * as Pg from 'pg';
 import type { StoreSettings } from '../db';
 import { isConnectionLost, retryWhile } from '../failures';
 
 const CONNECT_TIMEOUT_MS = 5000;
-const NUMBER_TYPES: number[] = [types.builtins.INT8, types.builtins.NUMERIC];
 
-type Connection = PgClient & { processID: number; pooled?: boolean };
+type Connection = Pg.Client & { processID: number; pooled?: boolean };
 
 export function connectPostgres(settings: StoreSettings, readOnly: boolean, config: Knex.Config): Knex {
   const limits = Object.entries({
@@ -38,6 +37,9 @@ export function connectPostgres(settings: StoreSettings, readOnly: boolean, conf
       return super.query(connection, begins ? query + forTransaction : query);
     }
   }
+  // eslint-disable-next-line @typescript-eslint/no-require-imports -- each thread of a store on SQLite would load it in vain
+  const { types } = require('pg') as typeof Pg;
+  const numberTypes: number[] = [types.builtins.INT8, types.builtins.NUMERIC];
   const connection = {
     connectionString: settings.databaseUrl,
     application_name: 'syncline',
@@ -46,7 +48,7 @@ export function connectPostgres(settings: StoreSettings, readOnly: boolean, conf
     keepAliveInitialDelayMillis: 10_000,
     types: {
       getTypeParser: (type: number, format?: 'text' | 'binary') =>
-        NUMBER_TYPES.includes(type) ? Number : types.getTypeParser(type, format),
+        numberTypes.includes(type) ? Number : types.getTypeParser(type, format),
     },
   };
   return knex({
