@@ -1,24 +1,7 @@
 import { readFileSync } from 'node:fs';
 import type { AxeResults, RunOptions } from 'axe-core';
-import { chromium, type Browser, type Locator, type Page } from 'playwright-core';
-import { findProgram, type Program } from '../../engine/support/programs';
+import type { Locator, Page } from 'playwright-core';
 
-/** Chromium without its windows and toolbars, which take two thirds of the processor time of opening a page. */
-const HEADLESS_SHELL: Program = {
-  command: 'chromium-headless-shell',
-  version: 'system',
-  setting: { variable: 'CHROMIUM_PATH', path: process.env.CHROMIUM_PATH },
-  aptPackage: 'chromium-headless-shell',
-  advice: 'run "apt install chromium-headless-shell", or set CHROMIUM_PATH to a Chromium or Chrome executable',
-};
-const FLAGS = [
-  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
-  '--disable-gpu',
-  '--disable-software-rasterizer',
-  '--in-process-gpu',
-  // A page lives too briefly for optimised code to repay its compiling.
-  '--js-flags=--max-lazy --no-turbofan --no-maglev --single-threaded',
-];
 const AXE = readFileSync(require.resolve('axe-core/axe.min.js'), 'utf8');
 const [FIRST_HURRY_MS, LAST_HURRY_MS] = [300, 1000];
 
@@ -29,11 +12,6 @@ export const NOTE_INTERVALS = `{
   window.clearInterval = (id) => { callbacks.delete(id); clear(id); };
   window.fireIntervals = () => [...callbacks.values()].forEach((callback) => callback());
 }`;
-
-/** It can reach loopback only. The caller closes it. */
-export async function startHeadlessShell(): Promise<Browser> {
-  return chromium.launch({ executablePath: await findProgram(HEADLESS_SHELL), args: FLAGS });
-}
 
 /** Waits for an element, and has the page poll early meanwhile. What the page never polls for stays as it is. */
 export async function see(locator: Locator, state: 'visible' | 'detached' = 'visible') {

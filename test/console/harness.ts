@@ -2,7 +2,8 @@ import { join } from 'node:path';
 import type { Browser, BrowserContextOptions, Locator, Page } from 'playwright-core';
 import { startSource, type Source, type SourceHandler } from '../support/source';
 import { startStack, type Stack, type StackOptions } from '../support/stack';
-import { NOTE_INTERVALS, findViolations, see, startHeadlessShell } from './browser';
+import { NOTE_INTERVALS, findViolations, see } from './browser';
+import { startBrowser } from '../support/browser';
 import { startHttpsProxy } from './https-proxy';
 
 const STEP_TIMEOUT_MS = Number(process.env.CONSOLE_STEP_MS ?? 90_000);
@@ -121,7 +122,7 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
       const env = { ...options.env, SYNCLINE_URL: proxy.url, NODE_EXTRA_CA_CERTS: proxy.certificatePath };
       Object.assign(options, { database: 'postgres', env });
     }
-    [world.stack, browser] = await Promise.all([startStack(options), startHeadlessShell()]);
+    [world.stack, browser] = await Promise.all([startStack(options), startBrowser()]);
   });
   afterEach(async () => {
     const errors = world.errors.splice(0);
