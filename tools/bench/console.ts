@@ -9,6 +9,7 @@ import type { Db } from '../../engine/store/db/db';
 import { PROBLEMS } from '../../engine/store/runs/health';
 import { startStack, type Stack } from '../../test/support/stack';
 import { check, median, timed } from './case';
+import { MACHINE } from './machine';
 
 const HOUR_MS = 3_600_000;
 const SYNCS = ['contacts', 'deals', 'tickets'];
@@ -27,7 +28,6 @@ export default createSync({
   description: '${name}', frequency: 'every ${PERIOD_HOURS} hours', models: { ${name}: z.object({ id: z.string() }) },
   exec: async () => {},
 });`;
-import { MACHINE } from './machine';
 
 async function seedConnections({ knex, cipher }: Db, count: number, now: number): Promise<void> {
   const [{ id: integrationRef }] = await knex('integrations');

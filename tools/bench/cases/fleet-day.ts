@@ -47,11 +47,12 @@ async function overloadRig(rig: Rig, database: string): Promise<[Result[], numbe
     'fleet/syncs/load.ts': syncSource('').replace('every day', 'every 15 seconds'),
   });
   const own = await rig.connect({ pages: 1 });
+  // Warmed up, and before the fleet's schedules are being written.
+  const idle = median((await mapConcurrently(range(80), 1, () => timeAction(rig, own))).slice(40));
   const ids = range(FLEET).map((index) => `account-${index}`);
   await mapConcurrently(ids, 4, (id) =>
     stack.connect('fleet', id, { metadata: { url: sourceUrl, scan: { pages: 1 } } }),
   );
-  const idle = median(await mapConcurrently(range(40), 1, () => timeAction(rig, own)));
   const selection = { provider_config_key: 'fleet', syncs: ['load'] };
   await stack.call('POST', '/sync/start', selection);
   await sleep(OVERLOAD_MS / 4);
