@@ -159,15 +159,16 @@ test.each<[string, unknown, string, string]>([
 });
 
 test('an unknown name is answered with those that exist', async () => {
-  // In dev, the other tests add names.
-  const { call, deploy, prodSecretKey } = shop.stack;
-  const inProd = { authorization: `Bearer ${prodSecretKey}` };
+  // The other tests add names to dev and prod.
+  const { call, cli, deploy } = shop.stack;
+  await cli(['environments', 'create', 'names']);
+  const own = { authorization: `Bearer ${(await cli(['keys', '-e', 'names'])).stdout.trim()}` };
   const acme = { provider_config_key: 'shop', connection_id: 'acme' };
-  await deploy({}, 'prod');
-  await call('POST', '/integrations', { provider: 'unauthenticated', unique_key: 'shop' }, inProd);
-  await call('POST', '/connections', { ...acme, credentials: { type: 'NONE' } }, inProd);
+  await deploy({}, 'names');
+  await call('POST', '/integrations', { provider: 'unauthenticated', unique_key: 'shop' }, own);
+  await call('POST', '/connections', { ...acme, credentials: { type: 'NONE' } }, own);
   const trigger = async (names: object) => {
-    const answer = await api('POST', '/sync/trigger', { ...acme, syncs: [], ...names }, inProd);
+    const answer = await api('POST', '/sync/trigger', { ...acme, syncs: [], ...names }, own);
     return `${outcomeOf(answer)} ${answer.body.error.message}`;
   };
   expect(await trigger({ syncs: ['items', 'itmes'] })).toBe(
@@ -177,7 +178,7 @@ test('an unknown name is answered with those that exist', async () => {
     '404 unknown_connection The integration shop has no connection "acne"; the connections are acme.',
   );
   expect(await trigger({ provider_config_key: 'shoo' })).toBe(
-    '400 unknown_provider_config There is no integration "shoo" in prod; the integrations are shop.',
+    '400 unknown_provider_config There is no integration "shoo" in names; the integrations are shop.',
   );
   expect(await trigger({ provider_config_key: undefined })).toMatch(/^400 missing_provider_config_key/);
   expect((await api('GET', '/records?model=Item')).body.error).toMatchObject({ code: 'invalid_headers' });

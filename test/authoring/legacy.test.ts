@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { readLegacyConfig } from '../../apps/cli/authoring/legacy/config';
-import { modelsSource } from '../../apps/cli/authoring/legacy/generate';
+import { writeModelsSource } from '../../apps/cli/authoring/legacy/generate';
 import { compileListed, openProject } from '../../apps/cli/authoring/project';
 import { syncline } from './cli';
 import { makeFolder } from './project';
@@ -88,7 +88,7 @@ test('the second layout gives the manifests that its keys describe', async () =>
 test('model types become TypeScript, and an unknown word gets a warning', () => {
   const read = config(FIRST);
   expect(read.functions[0].options).toMatchObject({ autoStart: true, trackDeletes: false, syncType: 'incremental' });
-  expect(modelsSource(read).replace(/\s+/g, ' ')).toContain(
+  expect(writeModelsSource(read).replace(/\s+/g, ' ')).toContain(
     'export interface Order { seen: Date; note?: string | null | undefined; id: string; state: "open" | "closed"; ' +
       'lines: ({ sku: string; count: number; })[]; parent?: Order | undefined; tags: { [key: string]: boolean; }; }',
   );

@@ -176,7 +176,13 @@ export function testDecisions(world: World) {
     const page = await world.open('/settings');
     await button(row(page, 'ONE'), 'Edit').click();
     await page.getByLabel('Value').fill('mine');
-    await setVariables({ ONE: '1', TWO: 'theirs' });
+    const second = await page.context().newPage();
+    await second.goto(page.url());
+    await button(row(second, 'TWO'), 'Edit').click();
+    await second.getByLabel('Value').fill('theirs');
+    await button(second, 'Save').click();
+    await seeText(second, 'Saved TWO.');
+    await second.close();
     await button(page, 'Save').click();
     await seeText(page, 'Saved ONE.');
     expect(await call('GET', '/environment-variables')).toMatchObject([{ value: 'mine' }, { value: 'theirs' }]);

@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { connectSqlite, pipelineApi, sqlConnectors } from '../pipelines/stack-support';
+import { findFreePort } from '../../engine/support/ports';
+import { testExpiry } from './expiry';
 import {
   button,
   confirm,
@@ -246,3 +248,21 @@ test("connects a pipeline's missing side, tells of a database that is not there,
   await expectAccessible(page);
   await expectToFit(page, 'delete');
 });
+
+test('a connection whose database server does not answer is shown as failing', async () => {
+  await world.stack.api('POST', '/integrations', { provider: 'sql', unique_key: 'warehouse' });
+  const page = await world.open('/integrations/warehouse');
+  await button(page, 'New connection').click();
+  await page.getByLabel('Connection id').fill('silent');
+  await page.getByLabel('Database URL').fill(`postgres://app:its-password@127.0.0.1:${await findFreePort()}/app`);
+  await button(page, 'Continue').click();
+  await seeText(dialog(page), 'silent is saved, but does not work');
+  await link(page, 'Go to the connection').click();
+  await seeText(page.getByRole('main').locator('header'), 'Failing');
+  expect(await page.getByRole('main').textContent()).not.toContain('its-password');
+  await expectToFit(page, 'silent-server');
+  await page.close();
+  await world.stack.call('DELETE', '/connections/silent?provider_config_key=warehouse');
+});
+
+testExpiry(world);

@@ -1,9 +1,23 @@
 /** Part of journeys.test.ts, whose stack it shares. */
+import { generateKeyPairSync } from 'node:crypto';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { describeForm } from '../../engine/auth/form';
+import { findMode } from '../../engine/auth/modes';
+import { loadCatalogue } from '../../engine/providers/catalogue';
 import { APP, OAUTH_PROVIDERS, startOAuthServer } from '../auth/oauth-server';
 import { button, dialog, expectToFit, link, see, seeText, type World } from './harness';
+
+const SAMPLES = {
+  app_link: 'https://example.test/app',
+  private_key: generateKeyPairSync('rsa', { modulusLength: 2048 }).privateKey.export({ type: 'pkcs8', format: 'pem' }),
+};
+
+const fillRequired = (fields: any[]) =>
+  Object.fromEntries(
+    fields.filter(({ optional }) => !optional).map(({ name, example = '1' }) => [name, SAMPLES[name] ?? example]),
+  );
 
 /** The path of a file that adds the OAuth provider `acme`. */
 export function useProvidersFile(): string {
@@ -29,6 +43,42 @@ export function testSettingUp(world: World) {
       connection_config: { baseUrl: world.source.url },
       credentials: { username: 'ada', password: ' open sesame ' },
     });
+  });
+
+  test("every auth mode's form has the fields and defaults of its provider's entry", async () => {
+    const { call, home } = world.stack;
+    const entries = loadCatalogue({ home })
+      .search('')
+      .filter(({ auth_mode }) => findMode(auth_mode));
+    const forms = entries.map((provider) => ({
+      provider: provider.name,
+      ...describeForm(provider, fillRequired(describeForm(provider).integration_config)),
+    }));
+    const chosen = [...new Map(forms.map((form) => [form.auth_mode, form])).values()];
+    expect(chosen.length).toBeGreaterThan(10);
+    for (const { provider, auth_mode: type, app, integration_config } of chosen) {
+      const credentials = app.every(({ optional }) => optional) ? undefined : { type, ...fillRequired(app) };
+      const fields = { provider, credentials, integration_config: fillRequired(integration_config) };
+      await call('POST', '/integrations', { ...fields, unique_key: `mode-${type}` });
+    }
+
+    const page = await world.open('/connections');
+    await button(page, 'New connection').click();
+    for (const form of chosen) {
+      await dialog(page).getByLabel('Integration').selectOption(`mode-${form.auth_mode}`);
+      await page.locator(`[name=type][value=${form.auth_mode}]`).waitFor({ state: 'attached' });
+      await page.locator('[name=way]').selectOption('here');
+      const shown = await page.evaluate(
+        `[...document.querySelectorAll('[name^="connection_config."], [name^="credentials."]')].map((each) => [each.name, each.value])`,
+      );
+      const fields = ['connection_config', 'credentials'].flatMap((group) =>
+        form[group].map(({ name, default_value = '' }) => [`${group}.${name}`, String(default_value)]),
+      );
+      expect([form.provider, shown]).toEqual([form.provider, fields]);
+      await expectToFit(page, `mode-${form.auth_mode}`);
+    }
+    await page.close();
+    for (const { auth_mode } of chosen) await call('DELETE', `/integrations/mode-${auth_mode}`);
   });
 
   test('connects by OAuth, and the last page of the flow still says so when it is reloaded', async () => {

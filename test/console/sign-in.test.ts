@@ -2,6 +2,7 @@ import { parseSettings } from '../../engine/model/settings';
 import { getSecretKey, listEnvironments } from '../../engine/store/accounts/environments';
 import { using } from '../../engine/store/admin/backup';
 import { waitFor } from '../support/wait';
+import { testExpiry } from './expiry';
 import { button, expectAccessible, expectToFit, link, see, seeText, useConsole } from './harness';
 
 // With no variable to set it, the key of prod can be rotated.
@@ -116,30 +117,7 @@ test('sessions and links end with their key, but the browser that rotates it sta
   for (const error of world.errors.splice(0)) expect(error).toContain('401');
 });
 
-test('a link lasts an hour, and a session seven days', async () => {
-  const age = (hours: number) =>
-    using(parseSettings(world.stack.env), {}, (db) =>
-      db.knex('console_tokens').decrement('expires_at', hours * 3_600_000),
-    );
-  const makeLink = async () => (await world.stack.call('POST', '/v1/console/links')).url;
-  const [early, late] = [await makeLink(), await makeLink()];
-  await age(0.9);
-  const page = await world.visit(early);
-  await see(link(page, 'Overview'));
-  await age(0.1);
-  await seeText((await world.visit(late)).getByRole('alert'), 'The link has been used or has expired');
-
-  await age(7 * 24 - 0.2);
-  await page.reload();
-  await see(link(page, 'Overview'));
-  const [{ name, value }] = await page.context().cookies();
-  await age(0.1);
-  await page.reload();
-  await seeText(page, 'Sign in to dev');
-  const headers = { ...NO_KEY, cookie: `${name}=${value}`, 'syncline-environment': 'dev' };
-  await waitFor('the API to refuse it', async () => (await answerTo(headers)) === 'session_ended');
-  world.expectRefusals(401);
-});
+testExpiry(world);
 
 test('a further environment has its sign-in at its own address, and joins the switch', async () => {
   await world.stack.cli(['environments', 'create', 'staging']);
