@@ -29,7 +29,7 @@ export interface Refusal {
 }
 
 /** The links of a walk can each have a path of their own. */
-function nameEndpoint({ method, endpoint, followsLink }: WireRequest): string {
+function keyEndpoint({ method, endpoint, followsLink }: WireRequest): string {
   return followsLink ? LINKS : `${method} ${endpoint.replace(/[?#].*/s, '')}`;
 }
 
@@ -66,14 +66,14 @@ export class Refusals {
    */
   isFirstAfterBreak(request: WireRequest): boolean {
     if (!this.hasBreak) return false;
-    const endpoint = nameEndpoint(request);
+    const endpoint = keyEndpoint(request);
     if (this.answeredSinceBreak.has(endpoint)) return false;
     return this.answeredSinceBreak.size === 0 || this.answered.has(endpoint) || endpoint === LINKS;
   }
 
   noteAnswer(request: WireRequest, { json }: Answer, afterBreak: boolean): void {
     const status = readStatus(json);
-    const endpoint = nameEndpoint(request);
+    const endpoint = keyEndpoint(request);
     const isRefused = status >= 400 && status < 500 && !NOT_REFUSALS.includes(status);
     if (this.last) {
       const isRetried = endpoint === this.last.endpoint && status < 400 && !afterBreak;

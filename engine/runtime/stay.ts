@@ -16,7 +16,6 @@ import { StreamChanged, Streams, type StreamRead } from './streams';
 
 /** A replay that has waited this long for the function to make its next recorded call never will get it. */
 const MAX_REPLAY_STALL_MS = 30_000;
-/** The most that `setTimeout` takes. */
 
 export type StayEnd =
   | Loss

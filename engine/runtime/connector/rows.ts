@@ -48,12 +48,12 @@ function readVersion(schema: EntitySchema, row: Row, { fetchedAt }: Arrival): Ve
   const id = readRowId(schema, row);
   const values = { ...row.values };
   values[findIdField(schema)] ??= id;
-  const given = parseMoment(row.lastModified ?? toPlain(valueOf(values, findWatermark(schema))))?.ms;
+  const given = parseMoment(row.lastModified ?? unwrapDate(valueOf(values, findWatermark(schema))))?.ms;
   const fabricated = schema.attributes.some((field) => field.isWatermarkField && field.fabricated);
   return { id, values, time: fabricated ? fetchedAt : (given ?? fetchedAt), deleted: Boolean(row.deleted) };
 }
 
-function toPlain(value: unknown): unknown {
+function unwrapDate(value: unknown): unknown {
   return value instanceof Date ? value.getTime() : value;
 }
 
