@@ -3,6 +3,8 @@ import type { StoredRecord } from '../../sdk/nango';
 
 export type JsonObject = Record<string, unknown>;
 export type Checkpoint = JsonObject;
+/** As JSON. A checkpoint is written with every page, so it must stay cheap. */
+export const MAX_CHECKPOINT_CHARS = 2 ** 20;
 export type LogLevel = 'debug' | 'info' | 'warn' | 'error';
 
 /** One call of `batchSave`, `batchUpdate` or `batchDelete`. Duplicates are still in it: the last one wins. */

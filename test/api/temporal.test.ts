@@ -300,6 +300,10 @@ test('a checkpoint is read, set and cleared, but not during a run', async () => 
   expect((await stack.api('PUT', path, { checkpoint: 'page 3' })).status).toBe(400);
   expect((await stack.api('GET', `${path}&partition=a`)).body.error.code).toBe('unknown_partition');
   expect((await stack.api('GET', `${path}x`)).status).toBe(404);
+  const [large, larger, tooLarge] = [0.9, 0.95, 1.1].map((mb) => ({ ids: 'x'.repeat(mb * 2 ** 20) }));
+  await stack.call('PUT', path, { checkpoint: large });
+  expect((await stack.api('PUT', path, { checkpoint: larger, expected: large })).status).toBe(200);
+  expect((await stack.api('PUT', path, { checkpoint: tooLarge })).body.error.code).toBe('request_too_large');
   expect(await stack.call('DELETE', path)).toEqual({ checkpoint: null });
   expect(await stack.call('GET', path)).toEqual({ checkpoint: null });
 });

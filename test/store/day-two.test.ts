@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { trackIncidents, type TroubledSync } from '../../engine/store/alerts/incidents';
 import { functionManifestSchema } from '../../engine/model/manifest';
-import { parseSettings } from '../../engine/model/settings';
+import { using } from '../../engine/store/admin/backup';
+import { parseSettings, type Settings } from '../../engine/model/settings';
 import { sendAlerts } from '../../engine/monitoring/alerts';
 import { createTransport } from '../../engine/providers/http/transport';
 import type { Store } from '../../engine/store';
@@ -16,8 +17,10 @@ const stores = useStores();
 
 describe.each(DIALECTS)('on %s', (dialect) => {
   let store: Store;
+  let settings: Settings;
   beforeAll(async () => {
-    store = await stores.open(await stores.settings(dialect), { threads: false });
+    settings = await stores.settings(dialect);
+    store = await stores.open(settings, { threads: false });
   });
 
   /** An integration with a deployed sync `items`, and its connections. */
@@ -49,6 +52,20 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       return { sync, set: (value: any) => store.checkpoints.setCheckpoint(owner, value) };
     }
     const HELD = [{ count: 1, reason: expect.stringContaining('checkpoint was set from outside') }];
+
+    test('replaces one that cannot be read', async () => {
+      const { sync, set } = await setup();
+      await set({ page: 1 });
+      const own = { connection_ref: sync.connectionRef };
+      await using(settings, {}, (db) =>
+        db
+          .knex('checkpoints')
+          .where(own)
+          .update({ value_sealed: Buffer.alloc(40) }),
+      );
+      await set({ page: 2 });
+      expect((await sync.run([])).checkpoints.from).toEqual({ page: 2 });
+    });
 
     test('is what the next run begins from, and holds what the open window would delete', async () => {
       const { sync, set } = await setup();
@@ -109,7 +126,10 @@ describe.each(DIALECTS)('on %s', (dialect) => {
         return [{ runId: id, alreadyRunning: false }];
       }
       const { signal } = new AbortController();
-      const steps = createBackfillSteps({ store, settings: parseSettings({}), client: { syncs: { trigger } } as any }, signal);
+      const steps = createBackfillSteps(
+        { store, settings: parseSettings({}), client: { syncs: { trigger } } as any },
+        signal,
+      );
       const progress = await steps.advanceBackfill({ signal } as any, { backfillRef: ref });
       expect(progress).toMatchObject({ status: 'succeeded', counts: { succeeded: 5, failed: 0, running: 0 } });
     });

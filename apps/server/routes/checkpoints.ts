@@ -1,12 +1,14 @@
 import { z } from 'zod';
 import type { SynclineClient } from '../../../engine/control/client';
+import { SynclineError } from '../../../engine/model/errors';
+import { MAX_CHECKPOINT_CHARS } from '../../../engine/model/writes';
 import type { Environment, Sync } from '../../../engine/store/accounts/account-types';
 import { respellErrors } from '../errors';
 import { route } from '../route';
 import { connectionId, integrationKey, jsonObject, name } from '../schemas';
 
-/** What a function may save. */
-const MAX_CHECKPOINT_MB = 1;
+/** Two checkpoints, the new one and the expected, at up to three bytes a character. */
+const MAX_BODY_MB = 7;
 
 const query = z.strictObject({
   provider_config_key: integrationKey,
@@ -54,9 +56,12 @@ export const checkpointRoutes = [
     audit: 'checkpoint.set',
     query,
     body: z.strictObject({ checkpoint: jsonObject, expected }),
-    maxBodyMb: MAX_CHECKPOINT_MB,
+    maxBodyMb: MAX_BODY_MB,
     answer,
     async handle({ store, client, environment, query, body }) {
+      if (JSON.stringify(body.checkpoint).length > MAX_CHECKPOINT_CHARS) {
+        throw new SynclineError('request_too_large', 'The checkpoint is over the limit of 1 MB.', 'too_large');
+      }
       await store.checkpoints.setCheckpoint(
         await findSync(client, environment, query),
         body.checkpoint,

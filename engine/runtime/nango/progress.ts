@@ -1,13 +1,10 @@
 import { types } from 'node:util';
 import { isRecord } from '../../support/is-record';
-import type { Checkpoint, JsonObject } from '../../model/writes';
+import { MAX_CHECKPOINT_CHARS, type Checkpoint, type JsonObject } from '../../model/writes';
 import type { HttpResponse } from '../../../sdk';
 import type { Doubts } from './doubts';
 import type { Scope } from './scope';
 import type { Mapping } from './map';
-
-/** A checkpoint is written with every page, so it must stay cheap. */
-const MAX_CHECKPOINT_CHARS = 2 ** 20;
 
 /** What a function keeps for later runs. */
 export interface Progress {

@@ -98,9 +98,10 @@ async function listRemains(db: Db, row: ErasureRow): Promise<Remainder[]> {
   ];
   if (row.finished_at !== null && !row.scrubbed) remains.push(['database_files', inFiles]);
   for (const { ref, table, database, isBehind, refused } of await listConcerned(db, row)) {
-    const place = `the table ${table} of ${database}`;
-    if (isBehind) remains.push(['mirror', `Rows in ${place}, until the mirror ${ref} has caught up.`]);
-    else if (refused > 0) remains.push(['mirror', `Any rows that ${place} refused to delete; see the mirror ${ref}.`]);
+    const rows = `Rows in the table ${table} of ${database}`;
+    if (isBehind) remains.push(['mirror', `${rows}, until the mirror ${ref} has caught up.`]);
+    else if (refused > 0)
+      remains.push(['mirror', `${rows}, if their deletion is among what the mirror ${ref} has had refused.`]);
   }
   for (const name of JSON.parse(row.pipelines))
     remains.push(['pipeline', `Rows that the pipeline ${name} wrote elsewhere, and the store's copy of that side.`]);

@@ -71,7 +71,10 @@ export async function setCheckpoint(
 ): Promise<void> {
   await db.transact(async (db) => {
     await requireIdle(db, sync);
-    requireUnchanged('The checkpoint', { value: await getCheckpoint(db, sync, partition) }, { value: expected });
+    // Otherwise it is left unread, so that a damaged one can be replaced.
+    if (expected !== undefined) {
+      requireUnchanged('The checkpoint', { value: await getCheckpoint(db, sync, partition) }, { value: expected });
+    }
     if (partition !== undefined) return setForPartition(db, sync, partition, value);
     await writeCheckpoint(db, toScope(sync), value);
     const trackers = db.knex('trackers').where({ sync_ref: sync.ref });
