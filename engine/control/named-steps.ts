@@ -117,7 +117,7 @@ export function createNamedSteps(
         const { name } = await find.deployed(connection.integration, 'sync', wanted.split('::')[0]);
         const found = await find.syncs({ ...names, syncs: [wanted] });
         const change = reset ? 'sync.reset' : 'sync.trigger';
-const [{ runId, alreadyRunning }] = await audit(step, connection, change, name, () =>
+        const [{ runId, alreadyRunning }] = await audit(step, connection, change, name, () =>
           syncs.trigger(found, { reset, idempotencyKey: nameStart(step) }),
         );
         return { value: { runId, joined: alreadyRunning } };

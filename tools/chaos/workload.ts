@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Stack } from '../../test/support/stack';
 import { Reader, type Violations } from './checker';
@@ -76,6 +77,7 @@ export async function prepareWorkload(stack: Stack, world: World, random: Random
   }
 
   const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
   const loops: Promise<void>[] = [];
   function repeat(pauseMs: number, step: () => unknown) {
     const loop = async () => {

@@ -121,6 +121,11 @@ export async function trim(db: Db, before: number): Promise<number> {
 }
 
 /** For what is done on the store itself, and so needs no key. Without an environment, it concerns them all. */
-export function recordStoreChange(db: Db, action: string, subject = 'store', environmentRef: number | null = null): Promise<void> {
+export function recordStoreChange(
+  db: Db,
+  action: string,
+  subject = 'store',
+  environmentRef: number | null = null,
+): Promise<void> {
   return record(db, { environmentRef, keyName: 'operator', via: 'store', action, subject });
 }

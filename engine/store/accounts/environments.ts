@@ -52,13 +52,13 @@ export async function ensureEnvironments(db: Db, keys: Record<string, string | u
       if (row!.key_hash === hashSecret(key)) continue;
       // Whoever holds that key would gain every right, only because a server was started with the CLI's variables.
       const scoped = db.knex('api_keys').where({ key_hash: hashSecret(key), kind: 'scoped' });
-if (await scoped.first('id')) {
+      if (await scoped.first('id')) {
         const message = `${nameKeyVariable(name)} holds a scoped key, which a server cannot take as the secret key; unset it there.`;
         throw new SynclineError('invalid_setting', message);
       }
       await db.knex('api_keys').where({ environment_ref: row!.id, kind: 'previous' }).delete();
       await setSecretKey(db, row!.id, key, 0);
-await recordStoreChange(db, 'key.replace', nameKeyVariable(name), row!.id);
+      await recordStoreChange(db, 'key.replace', nameKeyVariable(name), row!.id);
     }
     const hashes: string[] = await db.knex('environments').pluck('key_hash');
     if (new Set(hashes).size < hashes.length) {
