@@ -21,6 +21,12 @@ const LOCAL_ACTIVITY_SLOTS = 100;
 /** Replaying a history of ids and counts is cheap, so the cache need not grow with the machine. */
 const CACHED_WORKFLOWS = 1000;
 
+/**
+ * The SDK ends workflow code by force after five seconds, and Node then aborts the process. Only a frozen machine takes
+ * that long, since no user's code runs in a workflow. The SDK heeds this option, though its types do not offer it.
+ */
+const NO_TIME_LIMIT = 2 ** 32 - 1;
+
 export interface WorkerParts {
   settings: Settings;
   store: Store;
@@ -70,6 +76,7 @@ export async function startWorker({ connection, ...parts }: WorkerParts): Promis
     workflowBundle: { codePath: distPath('workflow-bundle.js') },
     maxCachedWorkflows: CACHED_WORKFLOWS,
     stickyQueueScheduleToStartTimeout: settings.stickyTimeoutMs,
+    isolateExecutionTimeout: NO_TIME_LIMIT,
   };
   const { taskQueue, publicQueue } = client.temporal;
 

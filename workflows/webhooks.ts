@@ -3,6 +3,7 @@ import {
   continueAsNew,
   defineSignal,
   executeChild,
+  patched,
   proxyActivities,
   setHandler,
   sleep,
@@ -11,7 +12,7 @@ import {
 import type { IncomingActivities, WebhookActivities } from '../engine/model/steps';
 import type { DeliverWebhookInput, HandleWebhooksInput } from '../engine/model/steps/workflow-inputs';
 import { functionRun } from './runs';
-import { PATIENT_RETRY, childRunOptions, localSteps } from './steps';
+import { PATIENT_RETRY, childRunOptions, isHistoryLong, localSteps } from './steps';
 
 /** Before a run whose workflow ended without finishing it is started again. */
 const RESTART_DELAY = '2s';
@@ -37,7 +38,9 @@ export async function handleWebhooks(input: HandleWebhooksInput): Promise<void> 
 
   let lastRunId: string | undefined;
   while (mayHaveMore) {
-    if (workflowInfo().continueAsNewSuggested) return continueAsNew<typeof handleWebhooks>(input);
+    if (workflowInfo().continueAsNewSuggested || (isHistoryLong() && patched('short-webhook-history'))) {
+      return continueAsNew<typeof handleWebhooks>(input);
+    }
     mayHaveMore = false;
     const next = await takeNextWebhook(input);
     if (!next) continue;

@@ -7,6 +7,10 @@ import type { ResumerParts } from './resuming';
 
 /** An error of our own that comes back this often will not go away, and must not hold up the events behind it. */
 const MAX_ATTEMPTS = 8;
+/** Between two activities lies a workflow task, which is slow while workers are behind. */
+const MAX_BATCH_MS = 60_000;
+/** After this many, an attempt ends early, so that crashes do not use up the attempts of a later event. */
+const LONG_ATTEMPTS = 3;
 /** A handler that waits is looked at this often, since it may have been cancelled. */
 const MAX_WAIT_MS = 30_000;
 
@@ -39,10 +43,12 @@ export function createIncomingSteps(
     },
 
     async applyWebhooks(step, { connectionRef }) {
-      // Shorter than the timeout, so that a worker that was frozen and replaced takes no further event.
-      const until = Date.now() + heartbeatTimeoutMs / 2;
+      const briefMs = heartbeatTimeoutMs / 2;
+      const end = Date.now() + (step.attempt > LONG_ATTEMPTS ? briefMs : MAX_BATCH_MS);
       let applied = 0;
-      for (; Date.now() < until && !sessions.draining; applied++) {
+      // After an event that took longer, this worker may have been frozen and replaced, so it takes no further one.
+      for (let takenAt = Date.now(); Date.now() < Math.min(end, takenAt + briefMs) && !sessions.draining; applied++) {
+        takenAt = Date.now();
         step.signal.throwIfAborted();
         const next = await store.incoming.takeNext(connectionRef, step.workflowId);
         if (next?.workflowId !== step.workflowId) break;

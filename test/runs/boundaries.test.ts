@@ -67,6 +67,18 @@ test.each([
   await expect(crashWorker(crashAt)).rejects.toThrow(error);
 });
 
+test('a worker that stands still in the middle of a workflow task goes on afterwards', async () => {
+  const { stack } = fixture;
+  const account = await fixture.account(() => ({ items: [{ id: 'a' }] }));
+  await stack.killWorker();
+  const worker = await stack.startWorker({ NODE_OPTIONS: `--require "${join(__dirname, 'stall-workflow.cjs')}"` });
+  const runId = await account.trigger('scan');
+  await waitFor('the run to end', async () => !worker.isRunning() || (await stack.getRun(runId)).finished_at);
+  expect(worker.output()).toContain('Stalling.');
+  expect(worker.output()).not.toMatch(/corrupted|deadlock/);
+  expect([worker.isRunning(), (await stack.getRun(runId)).status]).toEqual([true, 'succeeded']);
+});
+
 test('a run that crashes at every boundary ends with the records and counts of an undisturbed one', async () => {
   const { stack } = fixture;
   // The sweep takes several steps, and some records come twice.
