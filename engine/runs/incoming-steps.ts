@@ -7,8 +7,8 @@ import type { ResumerParts } from './resuming';
 
 /** An error of our own that comes back this often will not go away, and must not hold up the events behind it. */
 const MAX_ATTEMPTS = 8;
-/** Between two activities lies a workflow task, which is slow while workers are behind. */
-const MAX_BATCH_MS = 60_000;
+/** As a sync's longest slice. Between two activities lies a workflow task, which is slow while workers are behind. */
+const MAX_BATCH_MS = 10_000;
 /** After this many, an attempt ends early, so that crashes do not use up the attempts of a later event. */
 const LONG_ATTEMPTS = 3;
 /** A handler that waits is looked at this often, since it may have been cancelled. */

@@ -26,9 +26,9 @@ async function countApplied(durationsMs: number[], attempt = 1) {
     .applied;
 }
 
-test('a backlog needs no workflow task for a minute, since those are slow while workers are behind', async () => {
-  expect(await countApplied(Array(40).fill(500))).toBe(40);
-  expect(await countApplied(Array(200).fill(500))).toBe(120);
+test('a backlog needs no workflow task for ten seconds, since those are slow while workers are behind', async () => {
+  expect(await countApplied(Array(15).fill(500))).toBe(15);
+  expect(await countApplied(Array(200).fill(500))).toBe(20);
 });
 
 test('a worker that may have been frozen and replaced takes no further event', async () => {
