@@ -79,6 +79,9 @@ test('every route with a body refuses one that is malformed, of another type, or
     const send = (body: unknown, headers = {}) =>
       api(method, path + (query && `?${query}`), body, { ...ACME, ...headers });
     const unknown = await send({ surprise: 1 });
+    const megabyte = { a: 'x'.repeat(2 ** 20) };
+    // That body may hold two checkpoints, so its limit is on the new one.
+    const large = `${method} ${path}` === 'PUT /v1/checkpoints' ? { checkpoint: megabyte } : megabyte;
     expect({
       route: `${method} ${path}`,
       cut: outcomeOf(await send('{"secret": "hunter2')),
@@ -87,7 +90,7 @@ test('every route with a body refuses one that is malformed, of another type, or
       list: outcomeOf(await send('[]')),
       form: outcomeOf(await send('a=1', { 'content-type': 'application/x-www-form-urlencoded' })),
       unknown: [outcomeOf(unknown), unknown.body.error?.errors?.some(({ path }: any) => path[0] === 'surprise')],
-      large: path === '/v1/deployments' ? '413 request_too_large' : outcomeOf(await send({ a: 'x'.repeat(2 ** 20) })),
+      large: path === '/v1/deployments' ? '413 request_too_large' : outcomeOf(await send(large)),
     }).toEqual({
       route: `${method} ${path}`,
       cut: '400 invalid_json',
