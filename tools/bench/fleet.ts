@@ -6,7 +6,7 @@ import { mapConcurrently } from '../../engine/support/concurrency';
 import { waitFor } from '../../test/support/wait';
 import { check, median, timed } from './case';
 import { PAGE_RECORDS } from './item';
-import { syncSource, withRig, type Rig } from './rig';
+import { INTEGRATION, syncSource, withRig, type Rig } from './rig';
 import { MACHINE } from './machine';
 import { readTree, sumTree, type Process } from './processes';
 
@@ -89,7 +89,13 @@ async function connections({ stack, sourceUrl }: Rig, count: number): Promise<vo
 }
 
 async function beside(rig: Rig): Promise<void> {
-  const small = async (): Promise<number> => (await rig.load(SMALL_SCAN, 'scan')).ms;
+  // Not `rig.load`, which waits for every journal to go, and so for the huge run.
+  async function small(): Promise<number> {
+    const connectionId = await rig.connect(SMALL_SCAN);
+    return timed(async () =>
+      check('a small run', (await rig.stack.runSync(INTEGRATION, connectionId, 'scan')).status, 'succeeded'),
+    );
+  }
   const idle: number[] = [];
   while (idle.length < IDLE_RUNS) idle.push(await small());
 
@@ -104,6 +110,7 @@ async function beside(rig: Rig): Promise<void> {
     }
     await huge;
   });
+  check('small runs to have ended beside the huge one', busy.length > 0, true);
   const [alone, together] = [median(idle), median(busy)];
   console.log(
     `A sync of 1,000 records: ${alone.toFixed(0)} ms idle, ${together.toFixed(0)} ms beside the huge one ` +
