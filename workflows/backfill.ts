@@ -4,6 +4,7 @@ import {
   continueAsNew,
   defineSignal,
   isCancellation,
+  patched,
   setCurrentDetails,
   setHandler,
 } from '@temporalio/workflow';
@@ -29,12 +30,16 @@ async function advance(input: BackfillInput): Promise<BackfillProgress> {
 export async function backfill(input: BackfillInput): Promise<BackfillProgress> {
   let changed = false;
   setHandler(backfillChangedSignal, () => void (changed = true));
+  async function awaitChange(): Promise<void> {
+    // Temporal may measure a history before it adds the signals that woke it, and only say so in the step after them.
+    if (!(isHistoryLong() && patched('renew-before-pause'))) await condition(() => changed);
+  }
   try {
     for (;;) {
       changed = false;
       const progress = await advance(input);
       if (progress.status !== 'running' && progress.counts.running === 0) {
-        if (progress.status === 'paused') await condition(() => changed);
+        if (progress.status === 'paused') await awaitChange();
         else if (!changed) return progress;
       }
       if (isHistoryLong()) await continueAsNew<typeof backfill>(input);

@@ -46,9 +46,8 @@ export function createIncomingSteps(
       const briefMs = heartbeatTimeoutMs / 2;
       const end = Date.now() + (step.attempt > LONG_ATTEMPTS ? briefMs : MAX_BATCH_MS);
       let applied = 0;
-      // After an event that took longer, this worker may have been frozen and replaced, so it takes no further one.
-      for (let takenAt = Date.now(); Date.now() < Math.min(end, takenAt + briefMs) && !sessions.draining; applied++) {
-        takenAt = Date.now();
+      while (Date.now() < end && !sessions.draining) {
+        const takenAt = Date.now();
         step.signal.throwIfAborted();
         const next = await store.incoming.takeNext(connectionRef, step.workflowId);
         if (next?.workflowId !== step.workflowId) break;
@@ -60,6 +59,9 @@ export function createIncomingSteps(
           logger.warn({ runId: next.runId, reason: readMessage(error) }, 'A webhook could not be handled');
           await steps.finishRun(step, next.runId, 'engine_fault');
         }
+        applied++;
+        // After so long this worker may have been frozen and replaced, so it takes no further event.
+        if (Date.now() >= takenAt + briefMs) break;
       }
       return { applied };
     },
