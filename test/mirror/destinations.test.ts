@@ -190,6 +190,8 @@ describe.each(['sqlite', 'postgres', 'mysql', 'duckdb'])('on %s', (dialect) => {
     for (const id of 'ab') feed.save({ id }, { deleted_at: 'now' });
     feed.save({ id: 'c' });
     expect([await run(), await ids()]).toMatchObject([{ refused: 1 }, ['a', 'c']]);
+    await expect(run({ reset: true })).rejects.toThrow(/Cannot write the table items: .*foreign key/i);
+    expect([await run(), await ids()]).toMatchObject([{ refused: 1 }, ['a', 'c']]);
     await exec('drop table notes');
     expect([await run(), await ids()]).toMatchObject([{ refused: 0 }, ['c']]);
   });

@@ -116,6 +116,25 @@ describe.each(DIALECTS)('on %s', (dialect) => {
     expect(await stored()).toEqual([{ id: 'a' }, { id: 'b', name: 'new' }]);
   });
 
+  test("rewrites keep a webhook's change newer than a sync under way, and the sync's own changes its own", async () => {
+    const { sync, rule, stored } = await setUp();
+    const saveAll = (ids: string[], by: string) => save(ids.map((id) => ({ id, by, pay: 1, bank: 2 })));
+    await sync.run([saveAll(['old', 'pushed'], 'earlier')]);
+    const slow = await sync.begin();
+    const saveSlowly = (ids: string[], by: string) => slow.write({ ...saveAll(ids, by), unlessChangedAfter: 2 });
+    await saveSlowly(['own'], 'first page');
+    await (await createSync(store, sync)).run([saveAll(['pushed'], 'webhook')]);
+    await rule({ drop: ['pay'] });
+    await rule({ drop: ['pay', 'bank'] });
+    await saveSlowly(['old', 'own', 'pushed'], 'last page');
+    expect(await stored()).toEqual([
+      { id: 'pushed', by: 'webhook' },
+      { id: 'old', by: 'last page' },
+      { id: 'own', by: 'last page' },
+    ]);
+    expect((await slow.succeed()).counts.Item).toEqual(counts(1, 1, 0));
+  });
+
   test("a connection's rule adds to its integration's, and leaves its neighbours alone", async () => {
     const { sync, integrationRef, rule, stored } = await setUp();
     const { connection } = await store.connections.saveConnection(integrationRef, 'other', {});

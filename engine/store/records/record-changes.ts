@@ -46,6 +46,9 @@ function parse(bytes: Uint8Array): JsonObject {
 /** The `runRef` of what no run has changed: an approval's deletion, a row before its first change, and a field rule's rewrite. */
 const [BY_APPROVAL, BY_NOBODY, BY_RULE] = [0, -1, -2];
 
+/** A rewrite is no news from the source. Its `runRef` lies below `BY_RULE` by the position of the last change that was. */
+const findNewsPosition = ({ runRef, position }: RecordRow): number => (runRef <= BY_RULE ? BY_RULE - runRef : position);
+
 /** Who makes the changes. */
 export interface Author {
   origin: Origin;
@@ -119,9 +122,8 @@ export class RecordChanges {
         if (kind !== 'update') this.releaseFromQuarantine(key);
         const live = row.action !== DELETED;
         const outdated = versions && !versions.admit(write, at, key, known ? { deleted: !live } : undefined);
-        // A field rule's rewrite is no news from the source, so it must not win over any.
-        const isOthers = row.runRef !== this.author.runRef && row.runRef !== BY_RULE;
-        if (outdated || (known && row.position > unlessChangedAfter && isOthers)) {
+        const isOthers = row.runRef !== this.author.runRef;
+        if (outdated || (known && isOthers && findNewsPosition(row) > unlessChangedAfter)) {
           if (live) (kind === 'save' ? this.saved : this.patched).add(row);
         } else if (kind === 'save') {
           const digest = hashPayload(readContent(line, write.versions?.watermark));
@@ -176,13 +178,19 @@ export class RecordChanges {
     );
     const keys = stored.map(({ key }) => key);
     const [hashPayload, rows] = [await getHasher(db), await loadRows(db, dataset.id, keys)];
+    const authors = [...new Set([...rows.values()].map(({ runRef }) => runRef))];
+    const underWay = new Set(await db.knex('runs').whereIn('ref', authors).whereNull('finished_at').pluck('ref'));
     for (const { key, payload_sealed, deleted_at } of stored) {
       const payload = payload_sealed && db.cipher.open(payload_sealed);
       const ruled = payload && ruling.applyToLine(payload);
       if (!ruled || payload.equals(ruled)) continue;
       const row = Object.assign(rows.get(key)!, { payload: ruled, deletedAt: deleted_at });
       row.hash = hashPayload(readContent(ruled, watermark));
+      // A run under way must still know its own changes, to count each once and to write over them.
+      const runRef = underWay.has(row.runRef) ? row.runRef : BY_RULE - findNewsPosition(row);
+      const { countedAs } = row;
       this.advance(row, row.action === DELETED ? DELETED : UPDATED);
+      Object.assign(row, { runRef, countedAs });
     }
     await this.flush(undefined);
     return stored.at(-1)?.position;
