@@ -1,7 +1,6 @@
 import {
   CancellationScope,
   condition,
-  continueAsNew,
   defineSignal,
   isCancellation,
   patched,
@@ -10,7 +9,7 @@ import {
 } from '@temporalio/workflow';
 import type { BackfillActivities, BackfillInput, BackfillProgress } from '../engine/model/steps/watch-steps';
 import { watch } from './watch';
-import { localSteps, isHistoryLong } from './steps';
+import { localSteps, isHistoryLong, renewHistory } from './steps';
 
 const backfillChangedSignal = defineSignal('backfillChanged');
 
@@ -42,7 +41,7 @@ export async function backfill(input: BackfillInput): Promise<BackfillProgress> 
         if (progress.status === 'paused') await awaitChange();
         else if (!changed) return progress;
       }
-      if (isHistoryLong()) await continueAsNew<typeof backfill>(input);
+      if (isHistoryLong()) await renewHistory<typeof backfill>(input);
     }
   } catch (error) {
     if (isCancellation(error)) {

@@ -3,7 +3,6 @@ import {
   ActivityFailure,
   ChildWorkflowFailure,
   condition,
-  continueAsNew,
   defineSignal,
   executeChild,
   isCancellation,
@@ -19,7 +18,7 @@ import {
 import type { Applied, EntityRead, PipelineActivities, Turn } from '../engine/model/steps/pipeline-steps';
 import type { DescribeInput, PipelineRunInput } from '../engine/model/steps/workflow-inputs';
 import { syncRun } from './runs';
-import { MAX_HISTORY_EVENTS } from './steps';
+import { MAX_HISTORY_EVENTS, renewHistory } from './steps';
 
 const PIPELINE_RETRY = { initialInterval: '200ms', maximumInterval: '30s' } as const;
 const MAX_WAIT_FOR_READ_MS = 60_000;
@@ -116,7 +115,7 @@ export async function pipelineRun({ pipelineRef, changed = false }: PipelineRunI
       await condition(() => woken, Math.max(1, waitUntil - Date.now()), { summary: 'until the next cycle' });
     } else if (!woken) return;
   }
-  await continueAsNew<typeof pipelineRun>({ pipelineRef, changed });
+  await renewHistory<typeof pipelineRun>({ pipelineRef, changed });
 }
 
 /** Describes every entity of a connection: when it is set up, and when someone asks for a refresh. */

@@ -1,4 +1,4 @@
-import { CancellationScope, continueAsNew, patched, sleep, startChild, uuid4 } from '@temporalio/workflow';
+import { CancellationScope, patched, sleep, startChild, uuid4 } from '@temporalio/workflow';
 import { driveRun, createRunState, type RunState } from './drive-run';
 import type {
   FunctionRunInput,
@@ -6,20 +6,20 @@ import type {
   ScheduledSyncInput,
   SyncRunInput,
 } from '../engine/model/steps/workflow-inputs';
-import { childRunOptions, localSteps } from './steps';
+import { childRunOptions, localSteps, renewHistory } from './steps';
 
 /** One run of a sync for a connection. Its workflow id is fixed, so there is never more than one at a time. */
 export async function syncRun(input: SyncRunInput, resumed?: RunState): Promise<RunResult> {
   const steps = localSteps(input.reset ? 'from scratch' : 'from the last checkpoint');
   const run = resumed ?? createRunState(await CancellationScope.nonCancellable(() => steps.beginRun(input)));
-  return driveRun(run, (state) => continueAsNew<typeof syncRun>(input, state));
+  return driveRun(run, (state) => renewHistory<typeof syncRun>(input, state));
 }
 
 /** One run of an action, an event handler, a webhook handler or a connector's method. */
 export async function functionRun(input: FunctionRunInput, resumed?: RunState): Promise<RunResult> {
   const steps = localSteps('with the queued input');
   const run = resumed ?? createRunState(await CancellationScope.nonCancellable(() => steps.beginQueuedRun(input)));
-  return driveRun(run, (state) => continueAsNew<typeof functionRun>(input, state));
+  return driveRun(run, (state) => renewHistory<typeof functionRun>(input, state));
 }
 
 /** What a Schedule starts. It puts the sync into the backlog, from which a worker starts it as soon as it has room. */

@@ -1,10 +1,15 @@
 import {
+  CancellationScope,
+  CancelledFailure,
+  continueAsNew,
+  patched,
   proxyActivities,
   proxyLocalActivities,
   sleep,
   workflowInfo,
   type ActivityOptions,
   type ChildWorkflowOptions,
+  type Workflow,
 } from '@temporalio/workflow';
 import type { BegunRun, RunActivities } from '../engine/model/steps/run-steps';
 
@@ -16,6 +21,13 @@ export const MAX_HISTORY_EVENTS = 1000;
 
 export function isHistoryLong(): boolean {
   return workflowInfo().continueAsNewSuggested || workflowInfo().historyLength > MAX_HISTORY_EVENTS;
+}
+
+/** Continues as new, unless a cancel has just arrived: Temporal would not carry that over. */
+export async function renewHistory<Next extends Workflow>(...args: Parameters<Next>): Promise<never> {
+  if (CancellationScope.current().consideredCancelled && patched('cancel-before-renewal'))
+    throw new CancelledFailure('Workflow cancelled');
+  return continueAsNew<Next>(...args);
 }
 
 /** A timer that says in the Temporal UI what it waits for. It ends at the deadline if that comes first. */

@@ -1,6 +1,5 @@
 import {
   CancellationScope,
-  continueAsNew,
   defineSignal,
   executeChild,
   patched,
@@ -12,7 +11,7 @@ import {
 import type { IncomingActivities, WebhookActivities } from '../engine/model/steps';
 import type { DeliverWebhookInput, HandleWebhooksInput } from '../engine/model/steps/workflow-inputs';
 import { functionRun } from './runs';
-import { PATIENT_RETRY, childRunOptions, isHistoryLong, localSteps } from './steps';
+import { PATIENT_RETRY, childRunOptions, isHistoryLong, localSteps, renewHistory } from './steps';
 
 /** Before a run whose workflow ended without finishing it is started again. */
 const RESTART_DELAY = '2s';
@@ -26,7 +25,7 @@ export async function deliverWebhook(input: DeliverWebhookInput): Promise<string
     const { status, retryInMs } = await attemptDelivery(input);
     if (retryInMs === undefined) return status;
     await sleep(retryInMs, { summary: 'until the next attempt' });
-    if (workflowInfo().continueAsNewSuggested) return continueAsNew<typeof deliverWebhook>(input);
+    if (workflowInfo().continueAsNewSuggested) return renewHistory<typeof deliverWebhook>(input);
   }
 }
 
@@ -39,7 +38,7 @@ export async function handleWebhooks(input: HandleWebhooksInput): Promise<void> 
   let lastRunId: string | undefined;
   while (mayHaveMore) {
     if (workflowInfo().continueAsNewSuggested || (isHistoryLong() && patched('short-webhook-history'))) {
-      return continueAsNew<typeof handleWebhooks>(input);
+      return renewHistory<typeof handleWebhooks>(input);
     }
     mayHaveMore = false;
     const next = await takeNextWebhook(input);

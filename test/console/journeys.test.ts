@@ -119,7 +119,7 @@ test('follows a run through a rate limit to its end', async () => {
   let attempts = 0;
   await world.connect('live', async ({ query }) => {
     if (query.page === '0') return { items: items(30), more: true, note: 'The first page' };
-    if (attempts++ === 0) return reply(429, {}, { 'retry-after': '4' });
+    if (attempts++ === 0) return reply(429, {}, { 'retry-after': '8' });
     await released;
     return { items: items(12, 30) };
   });

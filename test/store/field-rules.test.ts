@@ -119,7 +119,8 @@ describe.each(DIALECTS)('on %s', (dialect) => {
   test("rewrites keep a webhook's change newer than a sync under way, and the sync's own changes its own", async () => {
     const { sync, rule, stored } = await setUp();
     const saveAll = (ids: string[], by: string) => save(ids.map((id) => ({ id, by, pay: 1, bank: 2 })));
-    await sync.run([saveAll(['old', 'pushed'], 'earlier')]);
+    await sync.run([saveAll(['pushed'], 'earlier')]);
+    await (await (await createSync(store, sync)).begin()).write(saveAll(['old'], 'a run that has not ended'));
     const slow = await sync.begin();
     const saveSlowly = (ids: string[], by: string) => slow.write({ ...saveAll(ids, by), unlessChangedAfter: 2 });
     await saveSlowly(['own'], 'first page');
@@ -133,6 +134,9 @@ describe.each(DIALECTS)('on %s', (dialect) => {
       { id: 'own', by: 'last page' },
     ]);
     expect((await slow.succeed()).counts.Item).toEqual(counts(1, 1, 0));
+
+    await sync.run([{ ...saveAll(['old'], 'a slower sync'), unlessChangedAfter: 2 }]);
+    expect(await stored()).toContainEqual({ id: 'old', by: 'last page' });
   });
 
   test("a connection's rule adds to its integration's, and leaves its neighbours alone", async () => {

@@ -17,6 +17,8 @@ export interface RecordRow {
   countedAs: Action;
   firstSeenAt: number;
   prunedAt: number | null;
+  /** After a field rule's rewrite, which is no news from the source: the position of the last change that was. */
+  newsPosition: number | null;
   /** The rest is for writing, and is not loaded. */
   deletedAt: number | null;
   /** Set for a row that the table does not have yet. */
@@ -26,9 +28,9 @@ export interface RecordRow {
 }
 
 export const INSERT_RECORDS = `insert into records (dataset_ref, modified_at, key, hash, number, position, action,
-  run_ref, counted_as, first_seen_at, pruned_at, deleted_at, id_sealed, payload_sealed)`;
+  run_ref, counted_as, first_seen_at, pruned_at, deleted_at, news_position, id_sealed, payload_sealed)`;
 export const OR_UPDATE_RECORDS = `on conflict (dataset_ref, key) do update set
-  ${'modified_at hash position action run_ref counted_as first_seen_at pruned_at deleted_at'
+  ${'modified_at hash position action run_ref counted_as first_seen_at pruned_at deleted_at news_position'
     .split(' ')
     .map((column) => `${column} = excluded.${column}`)
     .join()},

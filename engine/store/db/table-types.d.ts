@@ -57,7 +57,7 @@ declare module 'knex/types/tables' {
     quarantine: Columns<'id dataset_ref sync_ref partition_ref mark position at', number> & Columns<'key', string> & Columns<'entry_sealed', Uint8Array>;
     rate_limit_waits: Columns<'connection_ref noted_at ends_at', number> & Columns<'reason', string>;
     record_versions: Columns<'dataset_ref version fetched_at pushed', number> & Columns<'key', string>;
-    records: Columns<'number position first_seen_at modified_at run_ref counted_as action dataset_ref', number> & Columns<'deleted_at pruned_at', number | null> & Columns<'key hash', string> & Columns<'id_sealed payload_sealed', Uint8Array | null>;
+    records: Columns<'number position first_seen_at modified_at run_ref counted_as action dataset_ref', number> & Columns<'deleted_at pruned_at news_position', number | null> & Columns<'key hash', string> & Columns<'id_sealed payload_sealed', Uint8Array | null>;
     runs: Columns<'ref connection_ref function_ref queued_at pages applied_writes takeover_progress swept token generation resumptions takeovers incremental cut_short', number> & Columns<'id kind name variant workflow_id status writes_digest notes_digest counts models', string> & Columns<'sync_ref started_at finished_at waiting_until ended_ok', number | null> & Columns<'workflow_run_id entry idempotency_key', string | null> & Columns<'waiting_reason_sealed report_sealed failure_sealed input_sealed outcome_sealed', Uint8Array | null>;
     schema_changes: Columns<'id connection_ref', number> & Columns<'change_sealed', Uint8Array>;
     slow_requests: Columns<'watcher run_id', string> & Columns<'connection_ref seen_at', number> & Columns<'requests_sealed', Uint8Array>;

@@ -21,6 +21,7 @@ import * as privacy from './016-privacy';
 import * as journal from './journal-001';
 import * as decisions from './017-decisions';
 import * as turns from './018-turns';
+import * as news from './019-news';
 
 export type Migrations = Record<string, { up(knex: Knex, dialect: Dialect, cipher: Cipher): Promise<void> }>;
 
@@ -45,6 +46,7 @@ export const MIGRATIONS: Migrations = {
   '016-privacy': privacy,
   '017-decisions': decisions,
   '018-turns': turns,
+  '019-news': news,
 };
 
 /** The journal's tables, which on SQLite have a file of their own. */

@@ -43,11 +43,8 @@ function parse(bytes: Uint8Array): JsonObject {
   return JSON.parse(asBuffer(bytes).toString());
 }
 
-/** The `runRef` of what no run has changed: an approval's deletion, a row before its first change, and a field rule's rewrite. */
-const [BY_APPROVAL, BY_NOBODY, BY_RULE] = [0, -1, -2];
-
-/** A rewrite is no news from the source. Its `runRef` lies below `BY_RULE` by the position of the last change that was. */
-const findNewsPosition = ({ runRef, position }: RecordRow): number => (runRef <= BY_RULE ? BY_RULE - runRef : position);
+/** The `runRef` of what no run has changed: an approval's deletion, and a row before its first change. */
+const [BY_APPROVAL, BY_NOBODY] = [0, -1];
 
 /** Who makes the changes. */
 export interface Author {
@@ -66,7 +63,7 @@ export function signAsApproval(run: Origin['run'], counts: Counts): Author {
 }
 
 export function signAsRule(): Author {
-  return { origin: { cause: 'field_rule' }, runRef: BY_RULE, counts: noCounts() };
+  return { origin: { cause: 'field_rule' }, runRef: BY_NOBODY, counts: noCounts() };
 }
 
 /** What `eraseSyncRecords` leaves of a live record. An app may still have all of it. */
@@ -123,7 +120,7 @@ export class RecordChanges {
         const live = row.action !== DELETED;
         const outdated = versions && !versions.admit(write, at, key, known ? { deleted: !live } : undefined);
         const isOthers = row.runRef !== this.author.runRef;
-        if (outdated || (known && isOthers && findNewsPosition(row) > unlessChangedAfter)) {
+        if (outdated || (known && isOthers && (row.newsPosition ?? row.position) > unlessChangedAfter)) {
           if (live) (kind === 'save' ? this.saved : this.patched).add(row);
         } else if (kind === 'save') {
           const digest = hashPayload(readContent(line, write.versions?.watermark));
@@ -178,19 +175,16 @@ export class RecordChanges {
     );
     const keys = stored.map(({ key }) => key);
     const [hashPayload, rows] = [await getHasher(db), await loadRows(db, dataset.id, keys)];
-    const authors = [...new Set([...rows.values()].map(({ runRef }) => runRef))];
-    const underWay = new Set(await db.knex('runs').whereIn('ref', authors).whereNull('finished_at').pluck('ref'));
     for (const { key, payload_sealed, deleted_at } of stored) {
       const payload = payload_sealed && db.cipher.open(payload_sealed);
       const ruled = payload && ruling.applyToLine(payload);
       if (!ruled || payload.equals(ruled)) continue;
       const row = Object.assign(rows.get(key)!, { payload: ruled, deletedAt: deleted_at });
       row.hash = hashPayload(readContent(ruled, watermark));
-      // A run under way must still know its own changes, to count each once and to write over them.
-      const runRef = underWay.has(row.runRef) ? row.runRef : BY_RULE - findNewsPosition(row);
-      const { countedAs } = row;
+      // Runs under way must still tell their own changes from others', and older ones from newer.
+      const kept = { runRef: row.runRef, countedAs: row.countedAs, newsPosition: row.newsPosition ?? row.position };
       this.advance(row, row.action === DELETED ? DELETED : UPDATED);
-      Object.assign(row, { runRef, countedAs });
+      Object.assign(row, kept);
     }
     await this.flush(undefined);
     return stored.at(-1)?.position;
@@ -231,6 +225,7 @@ export class RecordChanges {
       countedAs: DELETED,
       firstSeenAt: this.now,
       prunedAt: null,
+      newsPosition: null,
       deletedAt: null,
       newId: id,
       payload: undefined,
@@ -267,6 +262,7 @@ export class RecordChanges {
     this.dataset.largest_bytes = Math.max(this.dataset.largest_bytes, row.payload?.length ?? 0);
     row.action = action;
     row.runRef = runRef;
+    row.newsPosition = null;
     row.position = ++this.dataset.position;
     this.changed.add(row);
   }

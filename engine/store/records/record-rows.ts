@@ -8,11 +8,11 @@ export function fromKeys(db: Db, datasetRef: number, keys: string[]): { sql: str
   return { sql: db.sql.fromKeys, bindings: [JSON.stringify(keys), datasetRef] };
 }
 
-type Loaded = [string, number, number, string, Action, number, Action, number, number | null];
+type Loaded = [string, number, number, string, Action, number, Action, number, number | null, number | null];
 
 export async function loadRows(db: Db, datasetRef: number, keys: string[]): Promise<Map<string, RecordRow>> {
   const columns =
-    'r.key, r.number, r.position, r.hash, r.action, r.run_ref, r.counted_as, r.first_seen_at, r.pruned_at';
+    'r.key, r.number, r.position, r.hash, r.action, r.run_ref, r.counted_as, r.first_seen_at, r.pruned_at, r.news_position';
   // Parsing one JSON text takes half the time that either driver needs to build the rows.
   const list = db.sql.rowsAsJson(columns);
   const rows = new Map<string, RecordRow>();
@@ -24,9 +24,10 @@ export async function loadRows(db: Db, datasetRef: number, keys: string[]): Prom
       from.bindings,
     );
     for (const values of JSON.parse(found ?? '[]') as Loaded[]) {
-      const [key, number, position, hash, action, runRef, countedAs, firstSeenAt, prunedAt] = values;
-      const unloaded = { deletedAt: null, newId: undefined, payload: undefined };
-      rows.set(key, { key, number, position, hash, action, runRef, countedAs, firstSeenAt, prunedAt, ...unloaded });
+      const [key, number, position, hash, action, runRef, countedAs, firstSeenAt, prunedAt, newsPosition] = values;
+      // prettier-ignore
+      rows.set(key, { key, number, position, hash, action, runRef, countedAs, firstSeenAt, prunedAt, newsPosition,
+        deletedAt: null, newId: undefined, payload: undefined });
     }
   }
   return rows;

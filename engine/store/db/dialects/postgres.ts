@@ -22,6 +22,7 @@ const NUMBERS = [
   'firstSeenAt',
   'prunedAt',
   'deletedAt',
+  'newsPosition',
 ] as const;
 
 /** A Postgres array of numbers. The driver's own writer quotes and escapes each. */
@@ -122,10 +123,10 @@ export const postgres: SqlDialect = {
     for (const chunk of splitChunks(rows, ROWS_PER_STATEMENT)) {
       const { bytes, starts, lengths } = packBytes(chunk.map((row) => row.payload && db.cipher.seal(row.payload)));
       await db.knex.raw(
-        `${INSERT_RECORDS} select ?::int, ?::bigint, key, hash, n1, n2, n3, n4, n5, n6, n7, n8, id,
+        `${INSERT_RECORDS} select ?::int, ?::bigint, key, hash, n1, n2, n3, n4, n5, n6, n7, n8, n9, id,
            substring(?::bytea from start for size)
          from unnest(?::text[], ?::text[], ?::bytea[], ?::int[], ?::int[], ${NUMBERS.map(() => '?::bigint[]').join()})
-           as r (key, hash, id, start, size, n1, n2, n3, n4, n5, n6, n7, n8)
+           as r (key, hash, id, start, size, n1, n2, n3, n4, n5, n6, n7, n8, n9)
          ${chunk.every((row) => row.newId !== undefined) ? '' : OR_UPDATE_RECORDS}`,
         [
           ...[datasetRef, modifiedAt, bytes],

@@ -111,7 +111,7 @@ export const sqlite: SqlDialect = {
   },
 
   async storeRecords(db, datasetRef, modifiedAt, rows) {
-    const values = 'values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
+    const values = 'values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
     const upsert = (await borrowStatements(db))(`${INSERT_RECORDS} ${values} ${OR_UPDATE_RECORDS}`);
     for (const row of rows) {
       const { key, hash, number, position, action, runRef, countedAs, firstSeenAt, prunedAt, deletedAt } = row;
@@ -119,7 +119,7 @@ export const sqlite: SqlDialect = {
       const payload = row.payload ? db.cipher.seal(row.payload) : null;
       // prettier-ignore
       upsert.run(datasetRef, modifiedAt, key, hash, number, position, action, runRef, countedAs, firstSeenAt, prunedAt,
-        deletedAt, id, payload);
+        deletedAt, row.newsPosition, id, payload);
     }
   },
 
