@@ -5,9 +5,9 @@ import type { Parts } from './parts';
 import { triggerSync, isSchedulePaused } from './trigger';
 
 /** How many scheduled runs a worker gets going at a time. More would only slow its actions. */
-const STARTERS = 3;
+const STARTERS = 2;
 /** A run that has gone on this long is waiting for its API, and the next may start. */
-const SETTLED_MS = 300;
+const SETTLED_MS = 200;
 /** Nor does a run that no worker has begun by then hold up the next. */
 const MAX_QUEUED_MS = 10_000;
 const POLL_MS = 30;
