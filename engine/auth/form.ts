@@ -16,6 +16,7 @@ const fieldList = z.array(
     pattern: z.string().optional(),
     enum: z.array(z.string()).optional(),
     default_value: z.string().optional(),
+    inherited: z.boolean().optional().describe("The default is the integration's. Leave the field out to follow it."),
     optional: z.boolean().describe('True too where there is a default.'),
     secret: z.boolean(),
     multiline: z.boolean(),
@@ -113,6 +114,8 @@ export function describeForm(provider: Provider, integrationConfig: JsonObject =
     app: toList(describeShape(mode.app, mode.appOptional)),
     integration_config: toList({ ...mode.integrationFields, ...provider.integration_config }),
     credentials: toList(mode.listFields ? credentials : describeShape(mode.imported)),
-    connection_config: toList(Object.fromEntries(config)),
+    connection_config: toList(Object.fromEntries(config)).map((field) =>
+      integrationConfig[field.name] ? { ...field, inherited: true } : field,
+    ),
   };
 }

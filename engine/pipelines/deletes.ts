@@ -30,15 +30,17 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
   const record = toRecordKey(pair, left);
   const prior = work.prior(record);
   const edits = listUnsyncedEdits(work, pair, left);
+  const values = Object.fromEntries(edits);
+  // The winner of a field's conflict says nothing about a deletion.
+  const resolution = prior?.operation === 'update' ? undefined : prior?.resolution;
   // Whoever let the delete win gave up the edits that they were shown, and no others.
-  const isOutdated =
-    prior?.winners && prior.values && work.digest(prior.values) !== work.digest(Object.fromEntries(edits));
-  const winner = isOutdated && prior.resolution?.winner === gone ? undefined : prior?.resolution?.winner;
+  const isOutdated = prior?.winners && prior.values && work.digest(prior.values) !== work.digest(values);
+  const winner = isOutdated && resolution?.winner === gone ? undefined : resolution?.winner;
   const winners = SIDES.filter((side) => side === gone || flowsFrom(left, work.track.mapping.spec));
   const news = link.gone[gone] === undefined;
   if (news && pair[gone].unproven && winner === undefined) {
     const reason = `Its counterpart ${link.ids[gone]} has never shown in a read of the ${gone}, so it is not known to have been deleted. Retry with the winner ${gone} if it was, or ${left} to create it again.`;
-    const task = { status: 'dead', operation: 'read', reason, winners, fingerprint: UNPROVEN } as const;
+    const task = { status: 'dead', operation: 'read', reason, values, winners, fingerprint: UNPROVEN } as const;
     if (!work.isParked(record, UNPROVEN)) work.put(record, task);
     return 'none';
   }
@@ -58,13 +60,7 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
   const deletes = spec[left].deletes && flowsFrom(gone, work.track.mapping.spec);
   const dead = (reason: string): Fate => {
     const advice = `Retry with the winner ${gone} to delete it, or ${left} to create the other again.`;
-    work.put(record, {
-      status: 'dead',
-      operation: 'delete',
-      reason: `${reason} ${advice}`,
-      values: Object.fromEntries(edits),
-      winners,
-    });
+    work.put(record, { status: 'dead', operation: 'delete', reason: `${reason} ${advice}`, values, winners });
     return 'none';
   };
   const approved = prior?.status === 'approved' || prior?.approved === true || winner === gone;
@@ -76,11 +72,11 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
     return dead(`Its counterpart was deleted in the ${gone}, but it has edits that had not arrived there.`);
   }
   if (edits.length > 0 && (news || winner === gone)) {
-    work.noteConflict({ ids: { ...link.ids }, field: null, winner: gone, kept: null, lost: Object.fromEntries(edits) });
+    work.noteConflict({ ids: { ...link.ids }, field: null, winner: gone, kept: null, lost: values });
   }
   if (!deletes) return 'none';
 
-  const task = { operation: 'delete', fingerprint: FINGERPRINT, approved, resolution: prior?.resolution } as const;
+  const task = { operation: 'delete', fingerprint: FINGERPRINT, approved, resolution } as const;
   const reason = `Its counterpart was deleted in the ${gone}.`;
   if (deleting && approved && !pair[left].blind) return 'delete';
   if (pair[left].blind) work.put(record, { ...task, reason, status: 'waiting', dueAt: now() });

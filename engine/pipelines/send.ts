@@ -121,14 +121,14 @@ export function noteFailure(
   to: Side,
   operation: Operation,
   { record, write, fingerprint }: Outgoing,
-  { kind, error }: Failure,
+  { kind, error, unknown }: Failure,
   extra: Partial<Task> = {},
 ): void {
   const values = maskValues(work.track.mapping.fields, to, write.values);
   const task = { operation, reason: error, values, fingerprint };
   if (kind === 'paused') {
-    // A person's decision must outlast an outage.
-    const { resolution } = work.prior(record) ?? {};
+    // A person's decision must outlast an outage, but it allowed one create, which may now have been made.
+    const resolution = operation === 'create' && unknown ? undefined : work.prior(record)?.resolution;
     work.put(record, { ...task, status: 'waiting', dueAt: work.cycle.now(), resolution, ...extra });
   } else {
     const final = kind === 'rejected' || (kind === 'missing' && operation === 'create');

@@ -45,8 +45,9 @@ function readCurrent(work: PageWork, pair: Pair, side: Side): Mapped {
 
 /** The winner that a person has named, if this very dispute was put to them. Release 0.1.0 noted no disputes. */
 function findChoice(prior: Task | undefined, { field, digest }: Dispute): Side | undefined {
-  const wasShown = prior?.disputes?.some((each) => each.field === field && each.digest === digest) ?? prior?.winners;
-  return wasShown ? prior!.resolution?.winner : undefined;
+  if (prior?.operation !== 'update') return undefined;
+  const wasShown = prior.disputes?.some((each) => each.field === field && each.digest === digest) ?? prior.winners;
+  return wasShown ? prior.resolution?.winner : undefined;
 }
 
 function describeDispute(dispute: Dispute): string {

@@ -83,7 +83,15 @@ export function testCapabilities(world: World) {
     await link(page, /2 records in quarantine/).click();
     await link(page, 'Item bad').click();
     await seeText(dialog(page), '"name": 7');
+    await world.stack.runSync('picky', 'messy', 'items');
+    await seeText(dialog(page), 'It has left the list, or been replaced');
+    await seeText(dialog(page), '"name": 7');
     await button(page, 'Close').click();
+    await button(row(page, 'Item bad'), 'Discard').click();
+    await world.stack.runSync('picky', 'messy', 'items');
+    await button(page, 'Give up').click();
+    await seeText(dialog(page).getByRole('alert'), 'Discarded 0 of 1');
+    await page.reload();
     await expectToFit(page, 'quarantine');
     await confirm(row(page, 'Item bad'), 'Discard', 'Give up');
     await seeText(page, 'Discarded 1 record.');

@@ -179,7 +179,7 @@ export function testDecisions(world: World) {
     const second = await page.context().newPage();
     await second.goto(page.url());
     await button(row(second, 'TWO'), 'Edit').click();
-    await second.getByLabel('Value').fill('theirs');
+    await second.getByLabel('Value').fill(' theirs\n');
     await button(second, 'Save').click();
     await seeText(second, 'Saved TWO.');
     await second.close();

@@ -1,14 +1,17 @@
+import { once } from 'node:events';
+import { createServer, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
 import Database from 'better-sqlite3';
 import { connectSqlite, pipelineApi, sqlConnectors } from '../pipelines/stack-support';
-import { findFreePort } from '../../engine/support/ports';
 import { testExpiry } from './expiry';
 import {
+  ITEMS_SYNC,
   button,
   confirm,
   dialog,
   expectAccessible,
   expectToFit,
+  items,
   link,
   panel,
   row,
@@ -44,11 +47,23 @@ export default createPipeline({
 `;
 const NOTES_TABLE = 'create table notes (id integer primary key autoincrement, title text, body text);';
 
+const feedTable = (table: string, deletes: boolean) => `import { createPipeline } from 'syncline';
+
+export default createPipeline({
+  source: { integration: 'store' },
+  destination: { integration: 'desk', deletes: ${deletes} },
+  entities: [{ from: 'Item', to: '${table}', fields: { name: 'name' } }],
+});
+`;
+
 beforeAll(() =>
   world.stack.deploy({
     ...sqlConnectors('shop', 'warehouse', 'crm', 'desk'),
     'pipelines/catalogue.ts': PIPELINE,
     'pipelines/notes.ts': NOTES,
+    'store/syncs/items.ts': ITEMS_SYNC,
+    'pipelines/kept.ts': feedTable('kept', false),
+    'pipelines/copied.ts': feedTable('copied', true),
   }),
 );
 
@@ -135,6 +150,26 @@ test('retries a dead letter, shows a conflict, the mapping and both schemas, and
   for (const database of [shop, warehouse]) database.close();
 });
 
+test('retries all dead letters but the creates that may have arrived', async () => {
+  const notes = "insert into notes (title) values ('One'), ('Two')";
+  const closed = "create trigger closed before insert on notes begin select raise(abort, 'closed'); end";
+  const crm = await connectSqlite(world.stack, 'crm', 'shut', NOTES_TABLE + notes);
+  const desk = await connectSqlite(world.stack, 'desk', 'shut', NOTES_TABLE + closed);
+  const pipeline = await pipelineApi(world.stack, 'notes', 'shut');
+  await pipeline.cycle();
+  const page = await world.open(pipeline.path.replace('/v1', ''));
+  await button(page, 'Retry all').click();
+  await seeText(dialog(page), 'Creates that may have arrived are left out');
+  await expectToFit(page, 'retry-all');
+  desk.exec('drop trigger closed');
+  const sent = page.waitForRequest(/dead-letters\/retry/);
+  await button(page, 'Retry them').click();
+  expect((await sent).postDataJSON()).toEqual({ skip_uncertain: true });
+  await seeText(page, 'Retrying 2 dead letters.');
+  await seeFact(page, 'Linked records', '2');
+  for (const database of [crm, desk]) database.close();
+});
+
 test('a conflict is shown whole, and a decision applies only to the fields that were shown', async () => {
   const { crm, desk, pipeline, address } = await linkNote('dispute');
   const long = (word: string) => `${'Same words. '.repeat(60)}${word} and the end.`;
@@ -192,8 +227,43 @@ test("what a pipeline's read holds is counted alike on every page, and can be di
 
   await confirm(page, 'Discard the hold', 'Keep the records');
   await seeText(page, 'No deletion is held.');
+  await pipeline.cycle();
   expect(desk.all('select title from notes')).toEqual([{ title: 'Hello' }]);
   for (const database of [crm, desk]) database.close();
+});
+
+test("a sync's hold names each pipeline that reads its model, and is counted alike once a record is back", async () => {
+  const { stack } = world;
+  const serve = (count: number) => world.serve('fed', () => ({ items: items(count) }));
+  const run = () => stack.runSync('store', 'fed', 'items');
+  serve(50);
+  await stack.connect('store', 'fed', { metadata: { url: world.source.url } });
+  const tables = ['kept', 'copied'].map((name) => `create table ${name} (id integer primary key, name text);`);
+  const desk = await connectSqlite(stack, 'desk', 'fed', tables.join(''));
+  await run();
+  serve(10);
+  await run();
+
+  const page = await world.open('/holds?integration=store&connection=fed');
+  await see(link(page, 'Decide in copied'));
+  expect(await button(page, 'Approve deletion').count()).toBe(0);
+  await link(page, 'Decide in kept').click();
+  await button(page, 'Approve deletion').click();
+  await seeText(dialog(page), 'Their counterparts in the destination stay.');
+  await seeText(dialog(page), 'The pipeline copied reads them too. Approving deletes their counterparts');
+  await expectToFit(page, 'shared-hold');
+
+  world.serve('fed', ({ query }) => (query.page === '0' ? { items: items(20), more: true } : { problem: 'Down' }));
+  await run();
+  await seeText(dialog(page), 'It now holds 30 deletions.');
+  await page.goto('/console/dev/holds');
+  await see(row(page, /kept.*fed.*30 deletions held/));
+  await page.goto('/console/dev/integrations/store');
+  await button(page, 'Delete').click();
+  for (const stopping of ['1 sync', 'The pipeline kept', 'The pipeline copied']) await seeText(dialog(page), stopping);
+  await page.close();
+  await stack.call('DELETE', '/connections/fed?provider_config_key=store');
+  desk.close();
 });
 
 test('deletions that a pipeline holds itself can be discarded too', async () => {
@@ -251,11 +321,18 @@ test("connects a pipeline's missing side, tells of a database that is not there,
 
 test('a connection whose database server does not answer is shown as failing', async () => {
   await world.stack.api('POST', '/integrations', { provider: 'sql', unique_key: 'warehouse' });
+  const sockets: Socket[] = [];
+  const silent = createServer((socket) => sockets.push(socket)).listen(0, '127.0.0.1');
+  await once(silent, 'listening');
+  const { port } = silent.unref().address() as AddressInfo;
   const page = await world.open('/integrations/warehouse');
   await button(page, 'New connection').click();
   await page.getByLabel('Connection id').fill('silent');
-  await page.getByLabel('Database URL').fill(`postgres://app:its-password@127.0.0.1:${await findFreePort()}/app`);
+  await page.getByLabel('Database URL').fill(`postgres://app:its-password@127.0.0.1:${port}/app`);
   await button(page, 'Continue').click();
+  await seeText(dialog(page), 'silent is saved, and is being checked');
+  silent.close();
+  for (const socket of sockets) socket.destroy();
   await seeText(dialog(page), 'silent is saved, but does not work');
   await link(page, 'Go to the connection').click();
   await seeText(page.getByRole('main').locator('header'), 'Failing');

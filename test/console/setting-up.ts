@@ -45,6 +45,23 @@ export function testSettingUp(world: World) {
     });
   });
 
+  test("a connection goes on following its integration's value unless it is given another", async () => {
+    const { call } = world.stack;
+    const integration_config = { baseUrl: world.source.url };
+    await call('POST', '/integrations', { provider: 'private-api-bearer', unique_key: 'shared', integration_config });
+    for (const [id, own] of Object.entries({ follows: undefined, differs: `${world.source.url}/v2` })) {
+      const page = await world.open('/integrations/shared');
+      await button(page, 'New connection').click();
+      await page.getByLabel('Connection id').fill(id);
+      expect(await page.getByLabel('Base URL').inputValue()).toBe(world.source.url);
+      if (own) await page.getByLabel('Base URL').fill(own);
+      await page.locator('[name="credentials.apiKey"]').fill('key');
+      await button(page, 'Continue').click();
+      await seeText(dialog(page), `${id} is connected`);
+      expect((await call('GET', `/connections/${id}?provider_config_key=shared`)).connection_config.baseUrl).toBe(own);
+    }
+  });
+
   test("every auth mode's form has the fields and defaults of its provider's entry", async () => {
     const { call, home } = world.stack;
     const entries = loadCatalogue({ home })

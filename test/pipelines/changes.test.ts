@@ -151,6 +151,24 @@ describe('rule 9: conflicts are per field', () => {
     expect(await dead()).toMatchObject([{ disputes: [{ field: 'b', source: 'our b', destination: 'their newer b' }] }]);
   });
 
+  test.each(['source', 'destination'] as const)(
+    'a field that the %s has won decides nothing about a deletion that follows',
+    async (winner) => {
+      const { source, destination, settle, both, dead, retry } = await linked({
+        conflict: 'manual',
+        source: { deletes: true },
+      });
+      source.edit('s1', { a: 'ours' });
+      destination.edit('d1', { a: 'theirs' });
+      await settle();
+      destination.table().delete('d1');
+      await retry({ winner });
+      await settle();
+      expect(both()).toEqual([[{ a: 'ours', b: 'b0' }], []]);
+      expect(await dead()).toMatchObject([{ operation: 'delete', values: { a: 'ours' } }]);
+    },
+  );
+
   test('the target is refreshed first, so an edit made since the read is not overwritten unseen', async () => {
     const { source, destination, apply, both } = await linked({ conflict: 'destination' });
     source.edit('s1', { a: 'ours' });

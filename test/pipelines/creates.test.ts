@@ -273,6 +273,34 @@ describe.each(['sqlite', 'postgres'])('on %s', (dialect) => {
       expect(destination.rows()).toEqual([{ mail: 'a@x', name: 'Ann' }, { mail: 'later@x' }]);
       expect(source.rows()).toHaveLength(2);
     });
+
+    test('a retry is spent once its create is sent, even if an outage hides the outcome', async () => {
+      const { source, destination, cycle, settle, dead, retry } = await contacts();
+      source.add({ email: 'a@x' });
+      destination.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
+      await settle();
+      await retry();
+      destination.intercept = (_write, apply) => outage(apply());
+      await cycle();
+      destination.intercept = undefined;
+      await settle();
+      expect(destination.rows()).toEqual([{ mail: 'a@x' }]);
+      expect(await dead()).toMatchObject([{ reason: expect.stringContaining('may have reached') }]);
+    });
+
+    test('a retry of all can leave out the creates that may have arrived', async () => {
+      const pipeline = await contacts();
+      const { source, destination } = pipeline;
+      const id = source.add({ email: 'a@x' });
+      await crashAfterWrite(pipeline);
+      source.add({ email: 'b@x' });
+      destination.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
+      await pipeline.settle();
+      destination.intercept = undefined;
+      expect(await opened.store.pipelineTasks.retryDead(pipeline.ref, {}, undefined, { skipUncertain: true })).toBe(1);
+      await pipeline.settle();
+      expect([await pipeline.dead(), destination.rows()]).toMatchObject([[{ id }], [{ mail: 'a@x' }, { mail: 'b@x' }]]);
+    });
   });
 
   describe('rule 10: records fail alone', () => {

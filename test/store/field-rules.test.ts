@@ -1,4 +1,5 @@
 import type { Store } from '../../engine/store';
+import { using } from '../../engine/store/admin/backup';
 import { rewriteForRules } from '../../engine/upkeep/field-rules';
 import { DIALECTS, counts, createSync, remove, save, update, useStores } from './harness';
 
@@ -9,12 +10,12 @@ describe.each(DIALECTS)('on %s', (dialect) => {
   let store: Store;
   beforeAll(async () => void (store = await stores.open(await stores.settings(dialect), { threads: false })));
 
-  async function setUp() {
-    const sync = await createSync(store);
-    const integrationRef = (await store.connections.getConnection(sync.connectionRef)).integration.ref;
+  async function setUp(on = store) {
+    const sync = await createSync(on);
+    const integrationRef = (await on.connections.getConnection(sync.connectionRef)).integration.ref;
     async function rule(paths: object, connectionRef?: number) {
-      await store.fieldRules.save({ integrationRef, connectionRef, model: 'Item' }, { drop: [], hash: [], ...paths });
-      await rewriteForRules(store, new AbortController().signal);
+      await on.fieldRules.save({ integrationRef, connectionRef, model: 'Item' }, { drop: [], hash: [], ...paths });
+      await rewriteForRules(on, new AbortController().signal);
     }
     const stored = async (of = sync) => (await of.feed()).map(({ _nango_metadata, ...record }) => record as any);
     return { sync, integrationRef, rule, stored };
@@ -137,6 +138,23 @@ describe.each(DIALECTS)('on %s', (dialect) => {
 
     await sync.run([{ ...saveAll(['old'], 'a slower sync'), unlessChangedAfter: 2 }]);
     expect(await stored()).toContainEqual({ id: 'old', by: 'last page' });
+  });
+
+  test('a rewrite from before records kept their age still does not win over a sync, and a change still does', async () => {
+    const settings = await stores.settings(dialect);
+    const { sync, rule, stored } = await setUp(await stores.open(settings, { threads: false }));
+    await sync.run([save([{ id: 'rewritten', pay: 1 }])]);
+    await rule({ drop: ['pay'] });
+    await sync.run([save([{ id: 'pushed' }])]);
+    await using(settings, {}, async ({ knex }) => {
+      await knex('records').whereNotNull('news_position').update({ run_ref: -2 });
+      await knex.raw('alter table records drop column news_position');
+      await knex('migrations').where({ name: '019-news' }).delete();
+    });
+    await stores.open(settings, { threads: false });
+
+    await sync.run([{ ...save(['rewritten', 'pushed'].map((id) => ({ id, by: 'sync' }))), unlessChangedAfter: 1 }]);
+    expect(await stored()).toEqual([{ id: 'pushed' }, { id: 'rewritten', by: 'sync' }]);
   });
 
   test("a connection's rule adds to its integration's, and leaves its neighbours alone", async () => {

@@ -32,7 +32,7 @@ export type {
   UnpairedView,
 } from '../../server/routes/overview';
 export type { ConflictListing, DeadLetterListing } from '../../server/routes/pipeline-records';
-export type { PipelineDetail, PipelineListing } from '../../server/routes/pipelines';
+export type { Described, PipelineDetail, PipelineListing } from '../../server/routes/pipelines';
 export type { PreviewPageView } from '../../server/routes/previews';
 export type { QuarantineListing } from '../../server/routes/quarantine';
 export type { LogPageView, PartitionPage, SlowRequestsView } from '../../server/routes/runs';

@@ -39,6 +39,10 @@ function AccountFields({ form }: { form: ProviderForm }): ReactNode {
         <option value="link">The account's owner gives them, by a link</option>
       </SelectField>
       <ProviderFields group="connection_config" fields={config} />
+      {config.map(
+        ({ name, inherited, default_value }) =>
+          inherited && <input key={name} type="hidden" name={`inherited.${name}`} value={default_value ?? ''} />,
+      )}
       {way === 'here' && <ProviderFields group="credentials" fields={form.credentials} />}
     </>
   );
@@ -59,7 +63,12 @@ function NewConnectionForm({ keys, onClose, ...preset }: Preset & { keys: string
     const owner = { provider_config_key: key, connection_id };
     const end_user =
       user || email || way === 'link' ? { id: user || connection_id, email: email || undefined } : undefined;
-    const connection_config = readGroup(values, 'connection_config');
+    // A copy of the integration's value would no longer follow it.
+    const connection_config = Object.fromEntries(
+      Object.entries(readGroup(values, 'connection_config')).filter(
+        ([name, value]) => value !== values[`inherited.${name}`],
+      ),
+    );
     // An import would overwrite it.
     const query = toConnectionQuery(owner);
     if ((await call<ConnectionListing>('GET', '/connections', { query })).total > 0) {

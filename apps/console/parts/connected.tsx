@@ -4,7 +4,15 @@ import { Link } from 'react-router';
 import { toConnectionQuery, useAddresses } from '../addresses';
 import { LIVE_MS, useRead } from '../api/hooks';
 import type { Owner } from '../api/request';
-import type { ConnectionListing, HealthPageView, PipelineListing, SyncHealthView, UnpairedView } from '../api/types';
+import type {
+  ConnectionListing,
+  Described,
+  FunctionListing,
+  HealthPageView,
+  PipelineListing,
+  SyncHealthView,
+  UnpairedView,
+} from '../api/types';
 import { fullName } from '../format';
 import { Notice } from '../ui/page';
 
@@ -43,27 +51,58 @@ function Plans({ owner }: { owner: Owner }): ReactNode {
   );
 }
 
+function Outcome({
+  owner,
+  state,
+  tone,
+  problem,
+}: {
+  owner: Owner;
+  state: string;
+  tone: 'good' | 'warn' | 'bad';
+  problem?: string;
+}): ReactNode {
+  const to = useAddresses();
+  return (
+    <Notice tone={tone} title={`${owner.connection_id} is ${state}`}>
+      {problem && <p>{problem}</p>}
+      <Plans owner={owner} />
+      <p>
+        <Link to={to.connection(owner)}>Go to the connection</Link>
+      </p>
+    </Notice>
+  );
+}
+
+function Verdict({ owner, problem }: { owner: Owner; problem?: string | null }): ReactNode {
+  if (problem) return <Outcome owner={owner} state="saved, but does not work" tone="bad" problem={problem} />;
+  return <Outcome owner={owner} state={`connected to ${owner.provider_config_key}`} tone="good" />;
+}
+
+/** A connector's first `describe` tells whether its system can be reached. */
+function ConnectorVerdict({ owner }: { owner: Owner }): ReactNode {
+  const { data } = useRead<Described>('/v1/schemas', { query: { ...owner }, everyMs: LIVE_MS });
+  if (!data?.described_at) return <Outcome owner={owner} state="saved, and is being checked" tone="warn" />;
+  return <Verdict owner={owner} problem={data.error} />;
+}
+
 /** Shows `children` until the connection exists. */
 export function Connected({ owner, children }: { owner: Owner; children?: ReactNode }): ReactNode {
-  const to = useAddresses();
   const query = toConnectionQuery(owner);
   const [connection] = useRead<ConnectionListing>('/connections', { query, everyMs: LIVE_MS }).data?.connections ?? [];
+  const deployed = useRead<FunctionListing>('/v1/functions', { query: { integration: owner.provider_config_key } });
   const problem = connection?.errors.find(({ message }) => message)?.message;
-  const outcome = `${owner.connection_id} is ${problem ? 'saved, but does not work' : `connected to ${owner.provider_config_key}`}`;
+  const hasConnector = deployed.data?.functions.some(({ kind }) => kind === 'connector');
   return (
     <>
       {!connection && children}
       <div role="status">
-        {connection ? (
-          <Notice tone={problem ? 'bad' : 'good'} title={outcome}>
-            {problem && <p>{problem}</p>}
-            <Plans owner={owner} />
-            <p>
-              <Link to={to.connection(owner)}>Go to the connection</Link>
-            </p>
-          </Notice>
-        ) : (
+        {!connection || deployed.isLoading ? (
           <p className="notice">Waiting for the account to be connected…</p>
+        ) : hasConnector && !problem ? (
+          <ConnectorVerdict owner={owner} />
+        ) : (
+          <Verdict owner={owner} problem={problem} />
         )}
       </div>
     </>

@@ -1,12 +1,11 @@
 /** A sweep that the deletion guard holds. */
 import type { ReactNode } from 'react';
 import { Link } from 'react-router';
-import { parseEntityName } from '../../../engine/model/entities';
 import { previewFields } from '../../../engine/support/record-preview';
 import { readOwner, useAddresses } from '../addresses';
 import { toChange, useRead, type Call } from '../api/hooks';
-import { path, withQuery } from '../api/request';
-import type { HoldListing, PipelineListing } from '../api/types';
+import { path, withQuery, type Owner } from '../api/request';
+import type { HoldListing, PipelineListing, PipelineView } from '../api/types';
 import { clipId, capitalize, fullName, plural } from '../format';
 import { AskButton, Meanwhile } from '../ui/actions';
 import { Allowed, Facts, Panel } from '../ui/page';
@@ -18,6 +17,7 @@ export type Hold = HoldListing['holds'][number];
 
 /** Counting what a hold would delete is slow. */
 export const HOLDS_REFRESH_MS = 30_000;
+const MAX_PIPELINES = 100;
 
 function describeChange(shown: Hold, { holds }: HoldListing): ReactNode {
   const now = holds.find((each) => fullName(each) === fullName(shown) && each.model === shown.model);
@@ -69,21 +69,24 @@ function Decision({ hold }: { hold: Hold }): ReactNode {
   );
 }
 
-/** What a pipeline's read holds is decided on the pipeline's page, which says what follows on its other side. */
-function EntityDecision({ hold }: { hold: Hold }): ReactNode {
+/** The pipelines that read the records of a hold, or `undefined` until that is known. */
+export function useReaders(owner: Owner, holdId: number): PipelineView[] | undefined {
+  const options = { query: { ...readOwner(owner), limit: MAX_PIPELINES }, everyMs: HOLDS_REFRESH_MS, revision: holdId };
+  const { data, isLoading } = useRead<PipelineListing>('/v1/pipelines', options);
+  if (isLoading) return undefined;
+  return data?.pipelines.filter(({ held_reads }) => held_reads.some(({ id }) => id === holdId)) ?? [];
+}
+
+/** What a pipeline reads is decided on the pipeline's page, which says what follows on its other side. */
+function HoldTools({ hold }: { hold: Hold }): ReactNode {
   const to = useAddresses();
-  const { data, isLoading } = useRead<PipelineListing>('/v1/pipelines', {
-    query: { ...readOwner(hold) },
-    everyMs: HOLDS_REFRESH_MS,
-    revision: hold.id,
-  });
-  const pipeline = data?.pipelines.find(({ held_reads }) => held_reads.some(({ id }) => id === hold.id));
-  if (!pipeline) return !isLoading && <Decision hold={hold} />;
-  return (
-    <Link className="button" to={withQuery(to.pipeline(pipeline.id), { tab: 'held' })}>
-      Decide in {pipeline.name}
+  const readers = useReaders(hold, hold.id);
+  if (readers?.length === 0) return <Decision hold={hold} />;
+  return readers?.map(({ id, name }) => (
+    <Link key={id} className="button" to={withQuery(to.pipeline(id), { tab: 'held' })}>
+      Decide in {name}
     </Link>
-  );
+  ));
 }
 
 export function HoldSample({ hold }: { hold: Hold }): ReactNode {
@@ -112,7 +115,7 @@ export function HoldPanel({ hold }: { hold: Hold }): ReactNode {
   return (
     <Panel
       title={`${plural(hold.count, `${hold.model} record`)} of ${hold.connection_id}`}
-      tools={parseEntityName(hold.name) === undefined ? <Decision hold={hold} /> : <EntityDecision hold={hold} />}
+      tools={<HoldTools hold={hold} />}
     >
       <Facts
         facts={{

@@ -1,6 +1,6 @@
 import { Fragment, createContext, use, useId, useLayoutEffect, useRef, useState, type ReactNode } from 'react';
 import { Link, useLocation, useNavigate } from 'react-router';
-import { useAddressWith } from '../addresses';
+import { useAddressWith, useFilter } from '../addresses';
 
 interface DialogProps {
   title: string;
@@ -64,14 +64,39 @@ export function DialogStage({ children }: { children: ReactNode }): ReactNode {
   );
 }
 
+/** The item that the query parameter `open` names, which stays when it has left the list, and whether it has. */
+export function useOpened<Item>(
+  items: Item[] | undefined,
+  identify: (item: Item) => string,
+): [Item | undefined, boolean] {
+  const [open] = useFilter('open');
+  const listed = items?.find((item) => identify(item) === open);
+  const [last, setLast] = useState(listed);
+  if (listed && listed !== last) setLast(listed);
+  return [listed ?? (last && identify(last) === open ? last : undefined), !listed];
+}
+
 /** The details of the item that the query parameter `open` names. */
-export function Sheet({ title, children }: { title: string; children: ReactNode }): ReactNode {
+export function Sheet({
+  title,
+  isGone,
+  children,
+}: {
+  title: string;
+  isGone?: boolean;
+  children: ReactNode;
+}): ReactNode {
   const navigate = useNavigate();
   const addressWith = useAddressWith();
   const { state } = useLocation();
   const close = (): void => void navigate(addressWith({ open: undefined }), { state, preventScrollReset: true });
   return (
     <Dialog sheet title={title} onClose={close}>
+      {isGone && (
+        <p role="status" className="notice warn">
+          It has left the list, or been replaced, since you opened it.
+        </p>
+      )}
       {children}
     </Dialog>
   );

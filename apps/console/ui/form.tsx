@@ -25,8 +25,9 @@ const CONTROLS = 'input:not([type=hidden]), select, textarea';
 /** A line loses the spaces that came with a paste. Only a password, or what was stored so, may really have them. */
 function readValues(form: HTMLFormElement): Values {
   const values = Object.fromEntries(new FormData(form)) as Values;
-  for (const { name, value, defaultValue } of form.querySelectorAll('input')) {
-    if (name in values && value !== defaultValue && !name.endsWith('password')) values[name] = value.trim();
+  for (const { name, value, defaultValue } of form.querySelectorAll<HTMLInputElement>('input, textarea')) {
+    const isLine = !value.trim().includes('\n') && !name.endsWith('password');
+    if (name in values && value !== defaultValue && isLine) values[name] = value.trim();
   }
   return values;
 }

@@ -159,10 +159,16 @@ export async function saveConnection(
   connectionId: string,
   obtain: () => Promise<Pick<ConnectionFields, 'credentials' | 'config'> & { connectionId?: string }>,
 ): Promise<Connected> {
-  const { endUser, tags, webhookUrlOverride } = session;
+  const { endUser, tags, webhookUrlOverride, id: sessionId } = session;
   try {
     const { connectionId: id = connectionId, ...secrets } = await obtain();
-    await saveAuthorized({ client, store }, integration, id, { ...secrets, endUser, tags, webhookUrlOverride });
+    await saveAuthorized({ client, store }, integration, id, {
+      ...secrets,
+      endUser,
+      tags,
+      webhookUrlOverride,
+      sessionId,
+    });
     const { uniqueKey: integrationKey, displayName } = integration;
     return { integrationKey, displayName, connectionId: id, isPending: isPendingInstallation(secrets) };
   } catch (error) {

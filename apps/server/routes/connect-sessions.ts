@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { toTimestamp } from '../../../engine/control/views';
 import { confineNames } from '../../../engine/model/access';
@@ -69,6 +69,7 @@ async function createSession(
   const session: ConnectSession = {
     environmentRef: environment.ref,
     ...offer,
+    id: connectionId && randomUUID(),
     defaults: body.integrations_config_defaults,
     helpUrls: Object.fromEntries(helpUrls),
     endUser:

@@ -161,18 +161,21 @@ export const pipelineRecordRoutes = [
         winner: side.optional().describe('For a manual conflict, or a delete that met an edit.'),
         link_to: z.string().min(1).optional().describe('The id of the record on the other side that this one is.'),
         create: z.boolean().optional().describe('Create the record although others match it.'),
+        skip_uncertain: z.boolean().optional().describe('Leave out the creates that may have arrived.'),
       })
       .refine((body) => body.link_to === undefined || body.letter_id !== undefined, {
         path: ['link_to'],
         error: 'it needs a letter_id',
       }),
     answer: counted,
-    async handle({ store, client, environment, params, body: { letter_id, version, winner, link_to, create } }) {
+    async handle({ store, client, environment, params, body }) {
+      const { letter_id, version, winner, link_to, create, skip_uncertain } = body;
       const pipeline = await client.pipelines.get(environment, params.id);
       const count = await store.pipelineTasks.retryDead(
         pipeline.ref,
         { winner, linkTo: link_to, create },
         nameLetter(letter_id, version),
+        { skipUncertain: skip_uncertain },
       );
       if (count === 0 && letter_id !== undefined) throw unknownLetter(letter_id);
       await client.pipelines.resume(pipeline);

@@ -67,6 +67,8 @@ export interface ConnectionFields {
   endUser: EndUser | null;
   webhookUrlOverride: string | null;
   requestsPerSecond: number | null;
+  /** The `id` of the connect session that chose its id and made it. That session overwrites no other's connection. */
+  sessionId?: string | null;
 }
 
 /**

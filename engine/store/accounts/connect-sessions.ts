@@ -23,6 +23,8 @@ export interface ConnectSession {
   webhookUrlOverride?: string;
   /** The id that its new connection gets, in place of a random one. */
   connectionId?: string;
+  /** Set with `connectionId`, so that the session knows the connection that it has made. */
+  id?: string;
   /** Set when the session authorizes an existing connection again. */
   connectionRef?: number;
 }

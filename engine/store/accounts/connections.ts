@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { Knex } from 'knex';
+import { SynclineError } from '../../model/errors';
 import type { JsonObject } from '../../model/writes';
 import { attachPipelines } from '../pipelines/attach-pipelines';
 import {
@@ -20,7 +21,7 @@ import { findEnvironment } from './environments';
 import { getIntegration } from './integrations';
 import { announceAuth } from '../webhooks/outbox';
 
-type Profile = Pick<ConnectionFields, 'tags' | 'endUser' | 'webhookUrlOverride'>;
+type Profile = Pick<ConnectionFields, 'tags' | 'endUser' | 'webhookUrlOverride' | 'sessionId'>;
 type Owners = Pick<Connection, 'integration' | 'environment'>;
 
 async function select(db: Db, query: Knex.QueryBuilder): Promise<Connection[]> {
@@ -127,12 +128,12 @@ export async function listNames(
 }
 
 function toColumns(db: Db, connectionId: string, fields: ConnectionFields): object {
-  const { tags, endUser, webhookUrlOverride } = fields;
+  const { tags, endUser, webhookUrlOverride, sessionId } = fields;
   return {
     credentials_sealed: db.cipher.sealJson(fields.credentials),
     config_sealed: db.cipher.sealJson(fields.config),
     metadata_sealed: fields.metadata && db.cipher.sealJson(fields.metadata),
-    profile_sealed: db.cipher.sealJson({ tags, endUser, webhookUrlOverride } satisfies Profile),
+    profile_sealed: db.cipher.sealJson({ tags, endUser, webhookUrlOverride, sessionId } satisfies Profile),
     end_user_id: endUser?.id ?? null,
     organization_id: endUser?.organization?.id ?? null,
     search_text: [connectionId, endUser?.id, endUser?.display_name, endUser?.email].join('\n').toLowerCase(),
@@ -229,7 +230,13 @@ export async function saveConnection(
       .first('id');
     const ref: number = existing?.id ?? (await insert(db, integrationRef, connectionId, fields, { state, slot: '' }));
     if (existing) {
-      await updateConnection(db, ref, fields);
+      const { sessionId = null } = fields;
+      if (sessionId && sessionId !== (await getConnection(db, ref)).sessionId) {
+        const message =
+          'This account has been connected in another way since the link was made, so nothing was changed.';
+        throw new SynclineError('changed_meanwhile', message, 'conflict');
+      }
+      await updateConnection(db, ref, { ...fields, sessionId });
       await db.knex('connections').where({ id: ref }).update({ state, authorized_at: Date.now() });
       await setAuthError(db, ref, null);
     } else {

@@ -9,6 +9,8 @@ import type { Db } from '../db/db';
 import { AWAITS_WINNER, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
 import type { Conflict, ListedTask, PlannedWrite, Resolution, Task, TaskStatus } from './pipeline-types';
 
+const RECORD_COLUMNS = ['mapping_ref', 'side', 'record_key'];
+
 export interface Page {
   limit: number;
   /** The `ref` of the last item of the page before. */
@@ -143,19 +145,30 @@ async function requireVersion(db: Db, pipelineRef: number, { ref, version }: Let
   if (row && findVersion(toTask(db, row)) !== version) throw changedMeanwhile('The dead letter');
 }
 
-/** Makes one dead letter due, or all of them, and answers how many that was. */
-export async function retryDead(db: Db, pipelineRef: number, resolution: Resolution, letter?: Letter): Promise<number> {
+/**
+ * Makes one dead letter due, or all of them, and answers how many that was. `skipUncertain` leaves out the creates that
+ * may have arrived, which a retry would send again.
+ */
+export async function retryDead(
+  db: Db,
+  pipelineRef: number,
+  resolution: Resolution,
+  letter?: Letter,
+  { skipUncertain = false } = {},
+): Promise<number> {
   const retry = { status: 'retry', due_at: 0, resolution_sealed: db.cipher.sealJson(resolution) };
   return db.transact(async (db) => {
     if (letter) await requireVersion(db, pipelineRef, letter);
-    return queryTasks(db, pipelineRef, 'dead', letter && [letter.ref]).update(retry);
+    const tasks = queryTasks(db, pipelineRef, 'dead', letter && [letter.ref]);
+    const intents = db.knex('pipeline_intents').whereIn('mapping_ref', queryMappings(db, pipelineRef));
+    if (skipUncertain) tasks.whereNotIn(RECORD_COLUMNS, intents.select(RECORD_COLUMNS));
+    return tasks.update(retry);
   });
 }
 
 /** The same change is not tried again; a newer one is. */
 async function discardTasks(db: Db, pipelineRef: number, tasks: Knex.QueryBuilder): Promise<number> {
-  const record = ['mapping_ref', 'side', 'record_key'];
-  await db.knex('pipeline_intents').whereIn(record, tasks.clone().select(record)).delete();
+  await db.knex('pipeline_intents').whereIn(RECORD_COLUMNS, tasks.clone().select(RECORD_COLUMNS)).delete();
   const mappings: { id: number }[] = await queryMappings(db, pipelineRef);
   await release(
     db,

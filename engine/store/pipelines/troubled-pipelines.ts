@@ -1,6 +1,7 @@
 import type { PipelineSpec } from '../../model/pipeline-spec';
 import { getManifest } from '../accounts/functions';
 import type { Db } from '../db/db';
+import { listHolds } from '../deletion/deletes';
 import { selectHolds } from '../deletion/holds';
 import { pickHeldReads } from './held-reads';
 import type { CycleReport } from './pipeline-types';
@@ -42,7 +43,9 @@ export async function listTroubledPipelines(db: Db, environmentRef: number): Pro
   for (const { cycle, problem, source, destination, functionRef, ...pipeline } of rows) {
     if (holders.has(source) || holders.has(destination)) {
       const spec = (await getManifest(db, functionRef)).details as PipelineSpec;
-      for (const { count } of pickHeldReads(holds, { source, destination }, spec)) pipeline.heldDeletes += count;
+      // Counted afresh, as on the pipeline's page: records that were saved again are spared.
+      for (const { id } of pickHeldReads(holds, { source, destination }, spec))
+        pipeline.heldDeletes += (await listHolds(db, { id }, 0))[0]?.count ?? 0;
     }
     const cycleError = (cycle && db.cipher.openJson<CycleReport>(cycle).errors[0]) ?? null;
     pipelines.push({ ...pipeline, error: problem ? db.cipher.openText(problem) : cycleError });

@@ -3,11 +3,11 @@ import { Fragment, type ReactNode } from 'react';
 import { otherSide } from '../../../../engine/model/pipeline-spec';
 import { readOwner } from '../../addresses';
 import { toChange, useRead, type Change } from '../../api/hooks';
-import type { HoldListing, PipelineDetail } from '../../api/types';
+import type { HoldListing, PipelineDetail, PipelineView } from '../../api/types';
 import { capitalize, plural } from '../../format';
 import { AskButton, Meanwhile } from '../../ui/actions';
 import { Empty, Notice, Panel } from '../../ui/page';
-import { HOLDS_REFRESH_MS, HoldSample } from '../hold';
+import { HOLDS_REFRESH_MS, HoldSample, useReaders } from '../hold';
 import { TaskTable } from './letters';
 import type { TabProps } from './shape';
 import { countHeld } from './values';
@@ -17,7 +17,7 @@ type HeldRead = PipelineDetail['held_reads'][number];
 const describeRead = ({ count, model, side }: HeldRead): string =>
   `${plural(count, `${model} record`)} no longer seen in the ${side}`;
 
-function describeEffect(pipeline: PipelineDetail, { model, side }: HeldRead): string {
+function describeEffect(pipeline: PipelineView, { model, side }: HeldRead): string {
   const other = otherSide(side);
   const mappings = pipeline.mappings.filter(({ from, to }) => (side === 'source' ? from : to) === model);
   const flows = (twoWay: boolean): boolean => mappings.some(({ direction }) => twoWay || direction === 'two-way');
@@ -25,6 +25,23 @@ function describeEffect(pipeline: PipelineDetail, { model, side }: HeldRead): st
   return pipeline[other].deletes && flows(side === 'source')
     ? `Approving deletes their counterparts in the ${other} itself, and Syncline cannot bring those back.`
     : `Approving marks them as deleted in Syncline. Their counterparts in the ${other} stay.`;
+}
+
+function ReadEffects({ pipeline, read }: { pipeline: PipelineDetail; read: HeldRead }): ReactNode {
+  const others = useReaders(pipeline[read.side], read.id)?.filter(({ id }) => id !== pipeline.id);
+  return (
+    <>
+      <p>{`${describeRead(read)}. ${capitalize(read.reason)} ${describeEffect(pipeline, read)}`}</p>
+      {others?.map((other) => (
+        <p key={other.id}>
+          {`The pipeline ${other.name} reads them too. ${describeEffect(
+            other,
+            other.held_reads.find(({ id }) => id === read.id)!,
+          )}`}
+        </p>
+      ))}
+    </>
+  );
 }
 
 /** The same words serve the notice and both questions, so that they cannot disagree. */
@@ -40,7 +57,7 @@ function Explanation({ pipeline }: { pipeline: PipelineDetail }): ReactNode {
         </p>
       )}
       {pipeline.held_reads.map((read) => (
-        <p key={read.id}>{`${describeRead(read)}. ${capitalize(read.reason)} ${describeEffect(pipeline, read)}`}</p>
+        <ReadEffects key={read.id} pipeline={pipeline} read={read} />
       ))}
     </>
   );

@@ -5,8 +5,8 @@ import { useRead } from '../../api/hooks';
 import type { Query } from '../../api/request';
 import type { ConflictListing, DeadLetterListing, PipelineDetail, TaskView } from '../../api/types';
 import { clipId, capitalize, clip, formatMoment, formatNumber } from '../../format';
-import { ActionButton } from '../../ui/actions';
-import { Sheet, SheetLink } from '../../ui/dialog';
+import { AskButton } from '../../ui/actions';
+import { Sheet, SheetLink, useOpened } from '../../ui/dialog';
 import { Difference } from '../../ui/difference';
 import { Facts, Loaded, Panel } from '../../ui/page';
 import { CursorPager, Table } from '../../ui/table';
@@ -21,9 +21,9 @@ const NO_TASKS = {
   waiting: 'No change is waiting.',
 };
 
-function TaskSheet({ task }: { task: TaskView }): ReactNode {
+function TaskSheet({ task, isGone }: { task: TaskView; isGone: boolean }): ReactNode {
   return (
-    <Sheet title={`Record ${clip(task.record_id, MAX_CHARS)}`}>
+    <Sheet title={`Record ${clip(task.record_id, MAX_CHARS)}`} isGone={isGone}>
       <Facts
         facts={{
           Why: task.reason,
@@ -57,12 +57,12 @@ export function TaskTable(props: {
   paged?: boolean;
 }): ReactNode {
   const { pipeline, query, empty, paged = true } = props;
-  const { cursor, open } = useFilters('cursor', 'open');
+  const { cursor } = useFilters('cursor');
   const read = useRead<DeadLetterListing>(`/v1/pipelines/${pipeline.id}/dead-letters`, {
     query: { ...query, cursor: paged ? cursor : undefined, limit: PAGE_RECORDS },
     revision: pipeline.totals,
   });
-  const opened = read.data?.dead_letters.find(({ id }) => `letter-${id}` === open);
+  const [opened, isGone] = useOpened(read.data?.dead_letters, ({ id }) => `letter-${id}`);
   const explain = ({ reason, disputes }: TaskView): string =>
     disputes.length > 0
       ? `Both sides have changed ${disputes.map(({ field }) => field).join(', ')}.`
@@ -91,7 +91,7 @@ export function TaskTable(props: {
             ]}
           />
           {paged && <CursorPager next={next_cursor} />}
-          {opened && <TaskSheet task={opened} />}
+          {opened && <TaskSheet task={opened} isGone={isGone} />}
         </>
       )}
     </Loaded>
@@ -100,9 +100,15 @@ export function TaskTable(props: {
 
 export function Tasks({ pipeline, tabs, status }: TabProps & { status: keyof typeof NO_TASKS }): ReactNode {
   const retryAll = status === 'dead' && pipeline.totals.dead_letters > 1 && (
-    <ActionButton needs={RETRY} change={(call) => settle(call, pipeline.id, 'retry', {})}>
-      Retry all
-    </ActionButton>
+    <AskButton
+      needs={RETRY}
+      label="Retry all"
+      title="Retry the dead letters?"
+      submit="Retry them"
+      change={(call) => settle(call, pipeline.id, 'retry', { skip_uncertain: true })}
+    >
+      <p>Creates that may have arrived are left out, since they could be made twice. Settle each of those by itself.</p>
+    </AskButton>
   );
   return (
     <Panel tabs={tabs} tools={retryAll}>
@@ -132,13 +138,13 @@ function ConflictSheet({ conflict }: { conflict: ConflictListing['conflicts'][nu
 }
 
 export function Conflicts({ pipeline, tabs }: TabProps): ReactNode {
-  const { cursor, open } = useFilters('cursor', 'open');
+  const { cursor } = useFilters('cursor');
   const read = useRead<ConflictListing>(`/v1/pipelines/${pipeline.id}/conflicts`, {
     query: { cursor, limit: PAGE_RECORDS },
     revision: pipeline.totals.conflicts,
   });
   const waiting = pipeline.totals.open_conflicts;
-  const opened = read.data?.conflicts.find(({ id }) => String(id) === open);
+  const [opened] = useOpened(read.data?.conflicts, ({ id }) => String(id));
   const shown = (value: unknown): ReactNode => (
     <span className="short mono">{clip(JSON.stringify(value) ?? '', MAX_CHARS)}</span>
   );

@@ -5,7 +5,7 @@ import { useRead, type Call } from '../../api/hooks';
 import type { QuarantineListing } from '../../api/types';
 import { clipId, clip, formatMoment, fullName, plural } from '../../format';
 import { ActionButton, AskButton } from '../../ui/actions';
-import { Sheet, SheetLink } from '../../ui/dialog';
+import { Sheet, SheetLink, useOpened } from '../../ui/dialog';
 import { IntegrationFilter, useOwnerFilter } from '../../ui/filters';
 import { Facts, Loaded, Panel } from '../../ui/page';
 import { Table } from '../../ui/table';
@@ -28,7 +28,10 @@ function DiscardButton({ label, entries }: { label: string; entries: Entry[] }):
       entry_ids: entries.map(({ entry_id }) => entry_id),
     };
     const { discarded } = await call<{ discarded: number }>('POST', '/v1/quarantine/discard', { body });
-    return `Discarded ${plural(discarded, 'record')}.`;
+    if (discarded === entries.length) return `Discarded ${plural(discarded, 'record')}.`;
+    throw new Error(
+      `Discarded ${discarded} of ${entries.length}. The rest were saved, discarded or set aside anew meanwhile. Close this to see the list as it is now.`,
+    );
   }
   const subject = entries.length === 1 ? nameEntry(entries[0]) : `these ${entries.length} records`;
   return (
@@ -46,15 +49,10 @@ function DiscardButton({ label, entries }: { label: string; entries: Entry[] }):
 }
 
 export function Quarantine({ tabs }: { tabs: ReactNode }): ReactNode {
-  const [owner, [cursor], [open], addressWith] = [
-    useOwnerFilter(),
-    useFilter('cursor'),
-    useFilter('open'),
-    useAddressWith(),
-  ];
+  const [owner, [cursor], addressWith] = [useOwnerFilter(), useFilter('cursor'), useAddressWith()];
   const read = useRead<QuarantineListing>('/v1/quarantine', { query: { ...owner, cursor, limit: PAGE_RECORDS } });
   const entries = read.data?.records ?? [];
-  const opened = entries.find(({ entry_id }) => String(entry_id) === open);
+  const [opened, isGone] = useOpened(entries, ({ entry_id }) => String(entry_id));
   async function retry(call: Call): Promise<string> {
     const { run_ids } = await call<{ run_ids: string[] }>('POST', '/v1/quarantine/retry', { body: owner });
     return `Began ${plural(run_ids.length, 'run')} to save the records that the deployed models accept.`;
@@ -98,7 +96,7 @@ export function Quarantine({ tabs }: { tabs: ReactNode }): ReactNode {
         )}
       </Loaded>
       {opened && (
-        <Sheet title={nameEntry(opened)}>
+        <Sheet title={nameEntry(opened)} isGone={isGone}>
           <Facts facts={{ Why: opened.reason, 'Set aside': formatMoment(opened.quarantined_at, 'full') }} />
           <Json name="Record" value={opened.record} />
         </Sheet>
