@@ -3,7 +3,7 @@ import { WorkflowExecutionAlreadyStartedError } from '@temporalio/client';
 import { mapConcurrently } from '../support/concurrency';
 import { CONNECTOR_NAME } from '../model/entities';
 import { SynclineError, readMessage } from '../model/errors';
-import { SIDES, bySide, entityOn, type PipelineSpec } from '../model/pipeline-spec';
+import { SIDES, bySide, entityOn, otherSide, type PipelineSpec } from '../model/pipeline-spec';
 import type { Connection, Environment } from '../store/accounts/account-types';
 import { changedMeanwhile } from '../store/db/rows';
 import { pickHeldReads, type HeldRead } from '../store/pipelines/held-reads';
@@ -24,6 +24,8 @@ export interface HeldDeletes {
   /** The pipeline's own tasks. */
   refs: number[];
   reads: HeldRead[];
+  /** Those of the reads whose records' counterparts the pipeline may delete. */
+  deleting: HeldRead[];
   version: string;
 }
 
@@ -86,15 +88,15 @@ export class Pipelines {
     const reads = await this.listHeldReads(pipeline, spec);
     const version = hash('sha256', JSON.stringify([refs, reads.map(({ id }) => id)]), 'base64url').slice(0, 22);
     if (version !== (shown ?? version)) throw changedMeanwhile('What the pipeline holds');
-    return { refs, reads, version };
+    return { refs, reads, deleting: reads.filter(({ side }) => spec[otherSide(side)].deletes), version };
   }
 
   /** Lets held deletes go, and answers how many there are. */
-  async approveDeletes(pipeline: Pipeline, { refs, reads }: HeldDeletes): Promise<number> {
+  async approveDeletes(pipeline: Pipeline, { refs, reads, deleting }: HeldDeletes): Promise<number> {
     const { store } = this.parts;
     const stored = (await store.pipelines.listMappings([pipeline.ref])).get(pipeline.ref)!;
     const allowances = new Map<number, number>();
-    for (const { mappings, count } of reads) {
+    for (const { mappings, count } of deleting) {
       for (const { ref } of stored.filter(({ key }) => mappings.includes(key)))
         allowances.set(ref, (allowances.get(ref) ?? 0) + count);
     }

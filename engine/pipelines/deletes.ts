@@ -1,5 +1,7 @@
 /** What becomes of a link when one of its records is gone. */
+import type { Values } from '../model/entities';
 import { SIDES, otherSide, type Side } from '../model/pipeline-spec';
+import type { Resolution, Task } from '../store/pipelines/pipeline-types';
 import { maskValue } from './convert';
 import { flowsFrom } from './mapping';
 import { hasChanged } from './merge';
@@ -22,6 +24,17 @@ function listUnsyncedEdits(work: PageWork, pair: Pair, left: Side): [string, unk
   });
 }
 
+/** What a person has decided about this deletion. Whoever let it win gave up the edits that they were shown, and no others. */
+function findDecision(work: PageWork, prior: Task | undefined, gone: Side, edits: Values): Resolution | undefined {
+  // The winner of a field's conflict says nothing about a deletion.
+  if (!prior?.resolution || prior.operation === 'update') return undefined;
+  const { resolution, winners, values } = prior;
+  if (resolution.winner !== gone) return resolution;
+  const givenUp = work.digest(edits);
+  const shown = resolution.givenUp ?? (winners && values ? work.digest(values) : givenUp);
+  return shown === givenUp ? { ...resolution, givenUp } : undefined;
+}
+
 /** Decides for a pair of which only the record on `left` exists. A delete is sent only in the cycle's `deleting` pass. */
 function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): Fate {
   const { link } = pair;
@@ -31,11 +44,8 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
   const prior = work.prior(record);
   const edits = listUnsyncedEdits(work, pair, left);
   const values = Object.fromEntries(edits);
-  // The winner of a field's conflict says nothing about a deletion.
-  const resolution = prior?.operation === 'update' ? undefined : prior?.resolution;
-  // Whoever let the delete win gave up the edits that they were shown, and no others.
-  const isOutdated = prior?.winners && prior.values && work.digest(prior.values) !== work.digest(values);
-  const winner = isOutdated && resolution?.winner === gone ? undefined : resolution?.winner;
+  const resolution = findDecision(work, prior, gone, values);
+  const winner = resolution?.winner;
   const winners = SIDES.filter((side) => side === gone || flowsFrom(left, work.track.mapping.spec));
   const news = link.gone[gone] === undefined;
   if (news && pair[gone].unproven && winner === undefined) {
@@ -65,7 +75,8 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
   };
   const approved = prior?.status === 'approved' || prior?.approved === true || winner === gone;
   // The provider may have reused the id of a deleted record, or may have merged the two.
-  if (link.ids[gone] === null && (news || prior?.status === 'dead' || prior?.resolution) && !approved) {
+  const isOpen = news || prior?.status === 'dead' || prior?.status === 'retry' || prior?.resolution;
+  if (link.ids[gone] === null && isOpen && !approved) {
     return dead(`The ${gone} has given the id of this record's counterpart to another record.`);
   }
   if (deletes && edits.length > 0 && winner !== gone) {

@@ -43,7 +43,9 @@ export async function settleIntents(
         work.put(intent, { ...task, status: 'dead', reason });
     };
     const candidates =
-      resolution?.linkTo === undefined ? (found[index] ?? []) : [chosen.get(resolution.linkTo) ?? []].flat();
+      resolution?.linkTo === undefined
+        ? (found[index] ?? []).filter(({ id }) => !intent.passedOver?.includes(id))
+        : [chosen.get(resolution.linkTo) ?? []].flat();
     const hits = candidates.filter(
       ({ id, linkedTo, foreign, unconfirmedAt = Infinity }) =>
         linkedTo === undefined && !foreign && unconfirmedAt >= intent.at && !taken.has(id),

@@ -77,9 +77,14 @@ async function noteUnreadable(work: PageWork, record: RecordKey, failure: Connec
   const [link] = await loadLinks(work, [record]);
   await work.takeUp([record]);
   if (link) work.saveLink({ ...link, verifyAt: undefined });
-  const { approved } = work.prior(record) ?? {};
-  const operation = work.prior(record)?.operation === 'delete' ? 'delete' : 'read';
-  work.put(record, { operation, approved, reason: failure.message, ...planNextAttempt(work, record, 'read', false) });
+  const prior = work.prior(record);
+  // A delete that is held stays held, and one that was discarded does not come back.
+  const isDoomed = prior?.operation === 'delete' && prior.status !== 'discarded';
+  const task = isDoomed
+    ? ({ operation: 'delete', approved: prior.approved } as const)
+    : ({ operation: 'read' } as const);
+  if (prior?.status === 'held') work.keep(record);
+  else work.put(record, { ...task, reason: failure.message, ...planNextAttempt(work, record, 'read', false) });
   await work.finish();
 }
 

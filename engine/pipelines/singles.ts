@@ -135,7 +135,8 @@ export async function placeSingles(work: PageWork, from: Side, singles: Single[]
     } else if (errors.length > 0) dead('create', errors.join(' '));
     else if (unresolved) work.put(single, awaitLink(work, single, 'create', unresolved));
     else if (!work.isParked(single, fingerprint)) {
-      creates.push({ intent, fingerprint });
+      const passedOver = create ? found[index].map(({ id }) => id) : undefined;
+      creates.push({ intent: { ...intent, passedOver }, fingerprint });
       marks.forEach((mark) => taken.add(mark));
     }
   }

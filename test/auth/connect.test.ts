@@ -124,16 +124,16 @@ async function open(
 
 describe('OAuth', () => {
   test('a link that names its connection can be used again, and leaves alone one that was made meanwhile', async () => {
-    const server = await integrate('named');
+    const server = await integrate('chosen-id');
     const createLink = async (connection_id: string, id: string) =>
-      (await sessionFor('named', { connection_id, end_user: { id } })).oauthUrl;
+      (await sessionFor('chosen-id', { connection_id, end_user: { id } })).oauthUrl;
     const links = [await createLink('a', 'first'), await createLink('a', 'second'), await createLink('b', 'third')];
     const begun = await callbackOf(links[1]);
     expect([await open(links[0]), await open(links[0])]).toMatchObject([{ status: 200 }, { status: 200 }]);
-    await stack.connect('named', 'b', { credentials: server.grant(0), end_user: { id: 'imported' } });
+    await stack.connect('chosen-id', 'b', { credentials: server.grant(0), end_user: { id: 'imported' } });
     for (const late of [begun, links[2]])
       expect(await open(late)).toMatchObject({ status: 409, code: 'changed_meanwhile' });
-    expect((await connectionsOf('named')).map(({ end_user }) => end_user!.id)).toEqual(['imported', 'first']);
+    expect((await connectionsOf('chosen-id')).map(({ end_user }) => end_user!.id)).toEqual(['imported', 'first']);
   });
 
   test('an authorization stores the tokens, the end user and what the provider tells', async () => {

@@ -51,14 +51,14 @@ const feedTable = (table: string, deletes: boolean) => `import { createPipeline 
 
 export default createPipeline({
   source: { integration: 'store' },
-  destination: { integration: 'desk', deletes: ${deletes} },
+  destination: { integration: 'depot', deletes: ${deletes} },
   entities: [{ from: 'Item', to: '${table}', fields: { name: 'name' } }],
 });
 `;
 
 beforeAll(() =>
   world.stack.deploy({
-    ...sqlConnectors('shop', 'warehouse', 'crm', 'desk'),
+    ...sqlConnectors('shop', 'warehouse', 'crm', 'desk', 'depot'),
     'pipelines/catalogue.ts': PIPELINE,
     'pipelines/notes.ts': NOTES,
     'store/syncs/items.ts': ITEMS_SYNC,
@@ -239,7 +239,7 @@ test("a sync's hold names each pipeline that reads its model, and is counted ali
   serve(50);
   await stack.connect('store', 'fed', { metadata: { url: world.source.url } });
   const tables = ['kept', 'copied'].map((name) => `create table ${name} (id integer primary key, name text);`);
-  const desk = await connectSqlite(stack, 'desk', 'fed', tables.join(''));
+  const depot = await connectSqlite(stack, 'depot', 'fed', tables.join(''));
   await run();
   serve(10);
   await run();
@@ -262,8 +262,8 @@ test("a sync's hold names each pipeline that reads its model, and is counted ali
   await button(page, 'Delete').click();
   for (const stopping of ['1 sync', 'The pipeline kept', 'The pipeline copied']) await seeText(dialog(page), stopping);
   await page.close();
-  await stack.call('DELETE', '/connections/fed?provider_config_key=store');
-  desk.close();
+  for (const key of ['store', 'depot']) await stack.call('DELETE', `/connections/fed?provider_config_key=${key}`);
+  depot.close();
 });
 
 test('deletions that a pipeline holds itself can be discarded too', async () => {

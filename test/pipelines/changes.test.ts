@@ -1,6 +1,6 @@
 import type { Attribute, EntityMapping } from '../../sdk';
 import { Crash, compile, openTestStore, setUp, type Options, type TestStore } from './harness';
-import { entity } from './system';
+import { entity, outage } from './system';
 
 let opened: TestStore;
 beforeAll(async () => (opened = await openTestStore()));
@@ -307,6 +307,18 @@ describe('rule 14: the dead stay dead unless asked', () => {
       await settle();
       expect(await dead()).toMatchObject([{ operation: 'delete', values: { a: 'new', b: 'later' } }]);
       expect(source.rows()).toHaveLength(1);
+    });
+
+    test('nor one that was made while an outage held the delete up', async () => {
+      const { source, dead, retry, cycle, settle } = await updateMissing({ source: { deletes: true } }, getByIds);
+      await retry({ winner: 'destination' });
+      source.intercept = () => outage();
+      await cycle();
+      source.intercept = undefined;
+      source.edit('s1', { b: 'later' });
+      await settle();
+      expect(source.rows()).toHaveLength(1);
+      expect(await dead()).toMatchObject([{ operation: 'delete', values: { a: 'new', b: 'later' } }]);
     });
   });
 

@@ -72,8 +72,8 @@ function Decision({ hold }: { hold: Hold }): ReactNode {
 /** The pipelines that read the records of a hold, or `undefined` until that is known. */
 export function useReaders(owner: Owner, holdId: number): PipelineView[] | undefined {
   const options = { query: { ...readOwner(owner), limit: MAX_PIPELINES }, everyMs: HOLDS_REFRESH_MS, revision: holdId };
-  const { data, isLoading } = useRead<PipelineListing>('/v1/pipelines', options);
-  if (isLoading) return undefined;
+  const { data, isEnabled, isPlaceholderData } = useRead<PipelineListing>('/v1/pipelines', options);
+  if (isEnabled && (!data || isPlaceholderData)) return undefined;
   return data?.pipelines.filter(({ held_reads }) => held_reads.some(({ id }) => id === holdId)) ?? [];
 }
 

@@ -135,7 +135,9 @@ export async function connectOutbound(
     integration.uniqueKey,
     connectionId,
   );
-  if (found) return { connectionId, isPending: isPendingInstallation(found) };
+  // Saving refuses one that this session did not make.
+  if (found && (!session.id || found.sessionId === session.id))
+    return { connectionId, isPending: isPendingInstallation(found) };
   const config = { ...mergeConfig(choice, given), pending: true };
   return saveConnection(context, choice, connectionId, async () => ({ credentials: { type: 'OAUTH2' }, config }));
 }

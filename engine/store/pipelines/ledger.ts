@@ -2,10 +2,9 @@
 import { SIDES, type Side } from '../../model/pipeline-spec';
 import { splitChunks, toKey, selectIn, upsert, WIDE_ROWS_PER_STATEMENT } from '../db/sql';
 import type { Db } from '../db/db';
-import { AWAITS_WINNER, fenced, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
+import { AWAITS_WINNER, RECORD_COLUMNS, fenced, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
 import type { Intent, LedgerChanges, Link, PipelineClaim, RecordKey, Task } from './pipeline-types';
 
-const RECORD_COLUMNS = ['mapping_ref', 'side', 'record_key'];
 /** More records than this that share their match values are ambiguous whichever they are. */
 const MAX_HITS = 10;
 /** Without `maxDeletes`, a cycle may delete this many records unasked, or one for every so many links if that is more. */
@@ -250,7 +249,8 @@ export async function guardDeletes(
         maxDeletes ?? Math.max(UNHELD_DELETES, ((await count('pipeline_links', { open: 1 })) + all) / LINKS_PER_DELETE);
       const status = doubted || all - allowance > limit ? 'held' : 'approved';
       await db.knex('pipeline_tasks').where({ mapping_ref: mappingRef, side, status: 'deleting' }).update({ status });
-      if (allowance > 0) await mapping.clone().update({ allowance: 0 });
     }
+    // Used or not, it must not let a later deletion through.
+    if (allowance > 0) await mapping.clone().update({ allowance: 0 });
   });
 }

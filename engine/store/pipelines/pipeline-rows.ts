@@ -20,6 +20,9 @@ export function contestEvent(mappingRef: number, fields: string[]): string {
   return `${mappingRef}:contest:${JSON.stringify(fields)}`;
 }
 
+/** What names a record among tasks, intents and match keys. */
+export const RECORD_COLUMNS = ['mapping_ref', 'side', 'record_key'];
+
 /** Marks the dead letters that wait for a winner. Only a person releases these. */
 export const AWAITS_WINNER = 'winner';
 

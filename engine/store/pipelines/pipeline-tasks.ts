@@ -6,10 +6,8 @@ import { SIDES } from '../../model/pipeline-spec';
 import { changedMeanwhile, locked } from '../db/rows';
 import { splitChunks } from '../db/sql';
 import type { Db } from '../db/db';
-import { AWAITS_WINNER, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
+import { AWAITS_WINNER, RECORD_COLUMNS, intentsEvent, release, toTask, type TaskRow } from './pipeline-rows';
 import type { Conflict, ListedTask, PlannedWrite, Resolution, Task, TaskStatus } from './pipeline-types';
-
-const RECORD_COLUMNS = ['mapping_ref', 'side', 'record_key'];
 
 export interface Page {
   limit: number;
@@ -156,13 +154,19 @@ export async function retryDead(
   letter?: Letter,
   { skipUncertain = false } = {},
 ): Promise<number> {
-  const retry = { status: 'retry', due_at: 0, resolution_sealed: db.cipher.sealJson(resolution) };
+  const toRetry = (answer: Resolution): object => ({
+    status: 'retry',
+    due_at: 0,
+    resolution_sealed: db.cipher.sealJson(answer),
+  });
   return db.transact(async (db) => {
     if (letter) await requireVersion(db, pipelineRef, letter);
     const tasks = queryTasks(db, pipelineRef, 'dead', letter && [letter.ref]);
     const intents = db.knex('pipeline_intents').whereIn('mapping_ref', queryMappings(db, pipelineRef));
     if (skipUncertain) tasks.whereNotIn(RECORD_COLUMNS, intents.select(RECORD_COLUMNS));
-    return tasks.update(retry);
+    // A winner is an answer only to a letter that asks for one.
+    const decided = await tasks.clone().where({ waits_for: AWAITS_WINNER }).update(toRetry(resolution));
+    return decided + (await tasks.update(toRetry({ ...resolution, winner: undefined })));
   });
 }
 

@@ -134,6 +134,8 @@ export interface Intent extends RecordKey {
   values: Values;
   matchHash?: string;
   keyHash?: string;
+  /** The matches that a person has said it is not, and so cannot be what it made. */
+  passedOver?: string[];
   /** The link to be, but for the new record's id. */
   link: Link;
 }
@@ -142,6 +144,8 @@ export interface Intent extends RecordKey {
 export interface Resolution {
   /** For a conflict, or a delete that met an edit. */
   winner?: Side;
+  /** Of a delete that has won: the digest of the edits that its letter showed. */
+  givenUp?: string;
   /** The id of the record on the other side that this one is. */
   linkTo?: string;
   /** Create the record although others match it. */

@@ -39,13 +39,16 @@ export async function listTroubledPipelines(db: Db, environmentRef: number): Pro
     .select({ problem: mappings.clone().whereNotNull('problem_sealed').select('problem_sealed').limit(1) });
   const holds = rows.length > 0 ? await selectHolds(db, { environmentRef }) : [];
   const holders = new Set(holds.map(({ connectionRef }) => connectionRef));
+  /** By hold. Counted afresh, as on the pipeline's page: records that were saved again are spared. */
+  const counts = new Map<number, number>();
   const pipelines: TroubledPipeline[] = [];
   for (const { cycle, problem, source, destination, functionRef, ...pipeline } of rows) {
     if (holders.has(source) || holders.has(destination)) {
       const spec = (await getManifest(db, functionRef)).details as PipelineSpec;
-      // Counted afresh, as on the pipeline's page: records that were saved again are spared.
-      for (const { id } of pickHeldReads(holds, { source, destination }, spec))
-        pipeline.heldDeletes += (await listHolds(db, { id }, 0))[0]?.count ?? 0;
+      for (const { id } of pickHeldReads(holds, { source, destination }, spec)) {
+        if (!counts.has(id)) counts.set(id, (await listHolds(db, { id }, 0))[0]?.count ?? 0);
+        pipeline.heldDeletes += counts.get(id)!;
+      }
     }
     const cycleError = (cycle && db.cipher.openJson<CycleReport>(cycle).errors[0]) ?? null;
     pipelines.push({ ...pipeline, error: problem ? db.cipher.openText(problem) : cycleError });

@@ -1,7 +1,7 @@
 /** A pipeline's held deletions: those that it holds itself, and those that the reads of its sides hold. */
 import { Fragment, type ReactNode } from 'react';
 import { otherSide } from '../../../../engine/model/pipeline-spec';
-import { readOwner } from '../../addresses';
+import { readOwner, useFilter } from '../../addresses';
 import { toChange, useRead, type Change } from '../../api/hooks';
 import type { HoldListing, PipelineDetail, PipelineView } from '../../api/types';
 import { capitalize, plural } from '../../format';
@@ -70,7 +70,7 @@ export function HeldNotice({ pipeline }: { pipeline: PipelineDetail }): ReactNod
   const decide = (verb: string, report: string): Change<unknown> =>
     toChange('POST', `/v1/pipelines/${id}/deletes/${verb}`, report, { body: { version } });
   const describe = (now: PipelineDetail): ReactNode =>
-    now.held_version !== version && (
+    (now.held_version !== version || countHeld(now) !== count) && (
       <p>It now holds {plural(countHeld(now), 'deletion')}. Close this to review that.</p>
     );
   const question = (
@@ -115,10 +115,11 @@ function ReadSample({ pipeline, read }: { pipeline: PipelineDetail; read: HeldRe
 }
 
 export function HeldDeletions({ pipeline, tabs }: TabProps): ReactNode {
+  const [open] = useFilter('open');
   return (
     <Panel tabs={tabs}>
       {countHeld(pipeline) === 0 && <Empty>No deletion is held.</Empty>}
-      {pipeline.totals.held_deletes > 0 && (
+      {(pipeline.totals.held_deletes > 0 || open) && (
         <TaskTable pipeline={pipeline} query={{ status: 'held' }} empty="They have been settled." />
       )}
       {pipeline.held_reads.map((read) => (

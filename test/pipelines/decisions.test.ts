@@ -1,0 +1,93 @@
+import { openTestStore, setUp, type Options, type TestStore } from './harness';
+import { entity, outage, type System } from './system';
+
+let opened: TestStore;
+beforeAll(async () => (opened = await openTestStore()));
+afterAll(() => opened.close());
+
+const HOUR_MS = 3_600_000;
+const GUARDED = { destination: { deletes: true, maxDeletes: 1 } };
+
+/** A two-way pipeline with `count` records that are in step. The field `note` is not mapped. */
+async function linked(options: Partial<Options>, count: number, match?: string[]) {
+  const item = [entity('Item', ['email', 'name', 'note'])];
+  const entities = [{ from: 'Item', to: 'Item', fields: { email: 'email', name: 'name' }, match }];
+  const pipeline = await setUp(opened, [item, item], { direction: 'two-way', entities, ...options });
+  for (let index = 0; index < count; index++) pipeline.source.add({ email: `${index}@x` });
+  await pipeline.settle(1);
+
+  async function failLookUp(system: System, id: string) {
+    system.edit(id, { note: 'touched' });
+    system.beforeFetch = () => outage('retry');
+    await pipeline.cycle();
+    system.beforeFetch = undefined;
+    pipeline.advance(HOUR_MS);
+    await pipeline.settle();
+  }
+  return { ...pipeline, failLookUp };
+}
+
+describe('a lookup that fails decides nothing', () => {
+  test('about a discarded delete', async () => {
+    const { source, destination, settle, discard, failLookUp } = await linked(GUARDED, 2);
+    source.table().clear();
+    await settle(1);
+    expect(await discard('held')).toBe(2);
+    await failLookUp(destination, 'd1');
+    expect(destination.rows()).toHaveLength(2);
+  });
+
+  test('about a held delete', async () => {
+    const { source, destination, settle, tasks, failLookUp } = await linked(GUARDED, 2);
+    source.table().delete('s1');
+    source.doubted = true;
+    await settle(1);
+    source.doubted = false;
+    await failLookUp(destination, 'd1');
+    expect([destination.rows().length, await tasks('held')]).toMatchObject([2, [{ id: 'd1' }]]);
+  });
+
+  test("about a record whose counterpart's id was given to another", async () => {
+    const { source, destination, settle, dead, failLookUp } = await linked({ source: { deletes: true } }, 1);
+    destination.nextId = () => 'd1';
+    source.add({ email: 'other@x' });
+    await settle();
+    await failLookUp(source, 's1');
+    expect(source.rows()).toHaveLength(2);
+    expect(await dead()).toMatchObject([{ id: 's1', reason: expect.stringContaining('to another record') }]);
+  });
+});
+
+test("the approval of a read's hold lets no later deletion past the guard", async () => {
+  const { ref, source, settle, tasks, mappings } = await linked(GUARDED, 5);
+  await opened.store.pipelineTasks.approveHeld(ref, [], new Map([[(await mappings())[0].ref, 40]]));
+  await settle();
+  source.table().clear();
+  await settle(1);
+  expect(await tasks('held')).toHaveLength(5);
+});
+
+test('a winner for all dead letters leaves out those that offer none', async () => {
+  const { source, destination, settle, retry } = await linked(GUARDED, 1);
+  source.table().clear();
+  destination.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
+  await settle();
+  destination.intercept = undefined;
+  expect(await retry({ winner: 'destination' })).toBe(1);
+  await settle();
+  expect([source.rows(), destination.rows()]).toEqual([[], []]);
+});
+
+test('a create of unknown outcome is not taken to be a match that the person passed over', async () => {
+  const { source, destination, cycle, settle, retry, dead } = await linked({ direction: 'one-way' }, 1, ['email']);
+  destination.add({ email: '0@x', name: 'Unrelated' });
+  source.add({ email: '0@x', name: 'New' });
+  await settle();
+  expect(await dead()).toMatchObject([{ operation: 'link' }]);
+  await retry({ create: true });
+  destination.intercept = () => outage();
+  await cycle();
+  destination.intercept = undefined;
+  await settle();
+  expect(destination.table().get('d2')).toMatchObject({ name: 'Unrelated' });
+});
