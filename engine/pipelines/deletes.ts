@@ -45,11 +45,12 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
   const edits = listUnsyncedEdits(work, pair, left);
   const values = Object.fromEntries(edits);
   const resolution = findDecision(work, prior, gone, values);
-  const winner = resolution?.winner;
   const winners = SIDES.filter((side) => side === gone || flowsFrom(left, work.track.mapping.spec));
+  const winner = winners.find((side) => side === resolution?.winner);
+  const orRecreate = (what: string): string => (winners.includes(left) ? `, or ${left} to create ${what} again` : '');
   const news = link.gone[gone] === undefined;
   if (news && pair[gone].unproven && winner === undefined) {
-    const reason = `Its counterpart ${link.ids[gone]} has never shown in a read of the ${gone}, so it is not known to have been deleted. Retry with the winner ${gone} if it was, or ${left} to create it again.`;
+    const reason = `Its counterpart ${link.ids[gone]} has never shown in a read of the ${gone}, so it is not known to have been deleted. Retry with the winner ${gone} if it was${orRecreate('it')}.`;
     const task = { status: 'dead', operation: 'read', reason, values, winners, fingerprint: UNPROVEN } as const;
     if (!work.isParked(record, UNPROVEN)) work.put(record, task);
     return 'none';
@@ -69,7 +70,7 @@ function decideFate(work: PageWork, pair: Pair, left: Side, deleting: boolean): 
 
   const deletes = spec[left].deletes && flowsFrom(gone, work.track.mapping.spec);
   const dead = (reason: string): Fate => {
-    const advice = `Retry with the winner ${gone} to delete it, or ${left} to create the other again.`;
+    const advice = `Retry with the winner ${gone} to delete it${orRecreate('the other')}.`;
     work.put(record, { status: 'dead', operation: 'delete', reason: `${reason} ${advice}`, values, winners });
     return 'none';
   };

@@ -68,7 +68,7 @@ export async function settleIntents(
     } else if (resolution || (searchable && searched)) {
       work.settleIntent(intent);
       if (draft && attempts >= spec.maxAttempts) dead(prior!.reason);
-      else if (draft) free.set(intent.id, draft);
+      else if (draft) free.set(intent.id, { ...draft, intent: { ...draft.intent, passedOver: intent.passedOver } });
     } else if (searchable) {
       const reason =
         attempts > 0 ? prior!.reason : `The create's outcome is unknown; the ${to} is searched for it first.`;

@@ -1,5 +1,5 @@
 import { SIDES, bySide } from '../model/pipeline-spec';
-import type { Link, MappingState, RecordKey } from '../store/pipelines/pipeline-types';
+import type { Link, MappingState, RecordKey, Task } from '../store/pipelines/pipeline-types';
 import { pickMapped } from './convert';
 import type { Single } from './create';
 import { ConnectorFailure, hasPause, type Cycle, type Track } from './cycle';
@@ -72,19 +72,26 @@ async function reconcilePage(work: PageWork, records: RecordKey[], deleting: boo
   }
 }
 
+/** What a failed lookup must not undo: a delete that was not discarded, its approval, and a link that was asked for. */
+function carryOver(prior: Task | undefined): Pick<Task, 'operation' | 'approved' | 'resolution'> {
+  if (prior?.operation === 'delete' && prior.status !== 'discarded')
+    return { operation: 'delete', approved: prior.approved || prior.status === 'approved' };
+  const linkTo = prior?.resolution?.linkTo;
+  return { operation: 'read', resolution: linkTo === undefined ? undefined : { linkTo } };
+}
+
 /** A record that cannot even be looked at is retried like one that cannot be written. */
 async function noteUnreadable(work: PageWork, record: RecordKey, failure: ConnectorFailure): Promise<void> {
   const [link] = await loadLinks(work, [record]);
   await work.takeUp([record]);
-  if (link) work.saveLink({ ...link, verifyAt: undefined });
   const prior = work.prior(record);
-  // A delete that is held stays held, and one that was discarded does not come back.
-  const isDoomed = prior?.operation === 'delete' && prior.status !== 'discarded';
-  const task = isDoomed
-    ? ({ operation: 'delete', approved: prior.approved } as const)
-    : ({ operation: 'read' } as const);
-  if (prior?.status === 'held') work.keep(record);
-  else work.put(record, { ...task, reason: failure.message, ...planNextAttempt(work, record, 'read', false) });
+  // Its task says which change was given up, so the next look is left to its link.
+  const isGivenUp = link !== undefined && prior?.status === 'discarded' && prior.operation === 'update';
+  const { now, spec } = work.cycle;
+  if (link) work.saveLink({ ...link, verifyAt: isGivenUp ? now() + spec.retryMs : undefined });
+  if (isGivenUp || prior?.status === 'held') work.keep(record);
+  else
+    work.put(record, { ...carryOver(prior), reason: failure.message, ...planNextAttempt(work, record, 'read', false) });
   await work.finish();
 }
 

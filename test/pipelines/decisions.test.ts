@@ -27,7 +27,44 @@ async function linked(options: Partial<Options>, count: number, match?: string[]
   return { ...pipeline, failLookUp };
 }
 
+/** Runs cycles in which the system refuses every write. */
+async function refuseAll(system: System, settle: () => Promise<void>) {
+  system.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
+  await settle();
+  system.intercept = undefined;
+}
+
 describe('a lookup that fails decides nothing', () => {
+  test('about a discarded update, and loses no newer one', async () => {
+    const { source, destination, settle, discard, failLookUp } = await linked({}, 1);
+    source.edit('s1', { name: 'bad' });
+    await refuseAll(destination, settle);
+    await discard();
+    await failLookUp(source, 's1');
+    expect(destination.rows()).toEqual([{ email: '0@x' }]);
+    source.edit('s1', { name: 'good' });
+    await failLookUp(source, 's1');
+    expect(destination.rows()).toEqual([{ email: '0@x', name: 'good' }]);
+  });
+
+  test('about a record that is to be linked', async () => {
+    const { source, destination, settle, retry, failLookUp } = await linked({ direction: 'one-way' }, 0);
+    source.add({ email: 'a@x', name: 'Ann' });
+    await refuseAll(destination, settle);
+    await retry({ linkTo: destination.add({ email: 'a@x' }) });
+    await failLookUp(destination, 'd1');
+    expect(destination.rows()).toMatchObject([{ email: 'a@x', name: 'Ann' }]);
+  });
+
+  test('about an approved delete', async () => {
+    const { source, destination, settle, approve, failLookUp } = await linked(GUARDED, 2);
+    source.table().clear();
+    await settle(1);
+    await approve();
+    await failLookUp(destination, 'd1');
+    expect(destination.rows()).toEqual([]);
+  });
+
   test('about a discarded delete', async () => {
     const { source, destination, settle, discard, failLookUp } = await linked(GUARDED, 2);
     source.table().clear();
@@ -70,16 +107,43 @@ test("the approval of a read's hold lets no later deletion past the guard", asyn
 test('a winner for all dead letters leaves out those that offer none', async () => {
   const { source, destination, settle, retry } = await linked(GUARDED, 1);
   source.table().clear();
-  destination.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
-  await settle();
-  destination.intercept = undefined;
+  await refuseAll(destination, settle);
   expect(await retry({ winner: 'destination' })).toBe(1);
   await settle();
   expect([source.rows(), destination.rows()]).toEqual([[], []]);
 });
 
+test('a winner that is not on offer deletes nothing', async () => {
+  const { source, destination, settle, retry, dead } = await linked({ direction: 'one-way', ...GUARDED }, 1);
+  source.table().clear();
+  source['copies'].get('Item')!.clear();
+  destination.edit('d1', { note: 'touched' });
+  await settle();
+  await retry({ winner: 'destination' });
+  await settle();
+  expect(destination.rows()).toHaveLength(1);
+  expect(await dead()).toMatchObject([{ winners: ['source'], reason: expect.not.stringContaining('create it again') }]);
+});
+
+test("a link that was asked for outlasts the wait for another record's create", async () => {
+  const { source, destination, cycle, settle, retry, dead, discard } = await linked({}, 0);
+  source.add({ email: 'a@x' });
+  await refuseAll(destination, settle);
+  destination.add({ email: 'a@x' });
+  source.intercept = () => outage('retry');
+  await settle();
+  source.intercept = undefined;
+  await retry({ linkTo: 'd1' }, (await dead()).find(({ id }) => id === 's1')!.ref);
+  await cycle();
+  await discard();
+  await settle();
+  expect([source.rows().length, destination.rows().length]).toEqual([1, 1]);
+});
+
 test('a create of unknown outcome is not taken to be a match that the person passed over', async () => {
-  const { source, destination, cycle, settle, retry, dead } = await linked({ direction: 'one-way' }, 1, ['email']);
+  const { source, destination, cycle, settle, retry, dead, advance } = await linked({ direction: 'one-way' }, 1, [
+    'email',
+  ]);
   destination.add({ email: '0@x', name: 'Unrelated' });
   source.add({ email: '0@x', name: 'New' });
   await settle();
@@ -89,5 +153,9 @@ test('a create of unknown outcome is not taken to be a match that the person pas
   await cycle();
   destination.intercept = undefined;
   await settle();
-  expect(destination.table().get('d2')).toMatchObject({ name: 'Unrelated' });
+  source.edit('s1', { email: 'moved@x' });
+  await settle();
+  advance(HOUR_MS);
+  await settle();
+  expect(destination.rows().map(({ name }) => name)).toEqual([undefined, 'Unrelated', 'New']);
 });
