@@ -79,7 +79,7 @@ export async function runChaos(
   }
 
   log('Waiting for the work to end.');
-  const deadline = Date.now() + SETTLE_MS;
+  let deadline = Date.now() + SETTLE_MS;
   /** Polls until nothing is outstanding, and answers what still is at the deadline. */
   async function settle(outstanding: () => Promise<string[]> | string[]) {
     for (; ; await sleep(250)) {
@@ -113,9 +113,17 @@ export async function runChaos(
   });
   violations.stuck.push(...(await Promise.all(lastRuns)).flat());
 
+  // A connection's handlers run one at a time, so many faults leave a long queue. It is stuck only if it stops shrinking.
+  let queued = Infinity;
   await settle(async () => {
-    const handled = (await listRuns(stack, '&kind=webhook')).filter((run) => run.finished_at);
-    return handled.length < workload.webhooks() ? ['webhooks'] : [];
+    const left = workload.webhooks() - (await listRuns(stack, '&kind=webhook')).filter((run) => run.finished_at).length;
+    if (left <= 0) return [];
+    if (queued === Infinity) log(`${left} webhooks are still to be handled.`);
+    if (left < queued) deadline = Date.now() + SETTLE_MS;
+    queued = left;
+    // Listing them all takes the processor from the handlers.
+    await sleep(Math.min(left * 10, 5000));
+    return ['webhooks'];
   });
   await settle(() => judgeCopies(workload.piped, world.copies).lost);
   judgeCopies(workload.piped, world.copies, violations);
