@@ -237,7 +237,7 @@ export function testCapabilities(world: World) {
     expect(JSON.parse(readFileSync(await file.path(), 'utf8').split('\n')[0])).toMatchObject({ action: 'key.revoke' });
     await page.reload();
     await seeText(page, 'Sign in to dev');
-    world.expectRefusals(401);
+    world.expectErrors(/status of 401/);
   });
 
   test("a key that is bound to a connection begins at that connection's syncs", async () => {

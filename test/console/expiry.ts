@@ -30,6 +30,6 @@ export function testExpiry(world: World) {
     const headers = { authorization: undefined, cookie: `${name}=${value}`, 'syncline-environment': 'dev' };
     const ask = () => world.stack.api('PATCH', '/v1/environment', {}, headers);
     await waitFor('the API to refuse it', async () => (await ask()).body.error?.code === 'session_ended');
-    world.expectRefusals(401);
+    world.expectErrors(/status of 401/);
   });
 }

@@ -53,12 +53,13 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
   let browser: Browser;
   let proxy: Awaited<ReturnType<typeof startHttpsProxy>> | undefined;
   const handlers = new Map<string, SourceHandler>();
+  const expected: RegExp[] = [];
   const world = {
     stack: undefined as unknown as Stack,
     source: undefined as unknown as Source,
     /** Other origins that this test's pages may go to. */
     origins: [] as string[],
-    /** Empty this in a test that expects errors, once it has checked them. */
+    /** Those that no `expectErrors` has taken yet. */
     errors: [] as string[],
 
     /** A browser with no session, at an address of the server. */
@@ -76,7 +77,13 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
       return page;
     },
 
-    /** Takes the errors so far, each of which must be an answer with this status. */
+    /** Takes the errors so far, each of which must match. Pages poll, so such an error may also come later in the test. */
+    expectErrors(pattern: RegExp) {
+      for (const error of world.errors.splice(0)) expect(error).toMatch(pattern);
+      expected.push(pattern);
+    },
+
+    /** Takes the errors so far, each of which must be a change that was answered with this status. */
     expectRefusals(status: number) {
       for (const error of world.errors.splice(0)) expect(error).toContain(`status of ${status}`);
     },
@@ -125,9 +132,9 @@ export function useConsole({ hosted = false, ...options }: StackOptions & { host
     [world.stack, browser] = await Promise.all([startStack(options), startBrowser()]);
   });
   afterEach(async () => {
-    const errors = world.errors.splice(0);
+    const errors = world.errors.filter((error) => !expected.some((pattern) => pattern.test(error)));
     await Promise.all(browser.contexts().map((context) => context.close()));
-    world.errors.length = world.origins.length = 0;
+    world.errors.length = world.origins.length = expected.length = 0;
     expect(errors).toEqual([]);
   });
   afterAll(() => Promise.all([browser?.close(), world.stack?.stop(), world.source?.stop(), proxy?.stop()]));

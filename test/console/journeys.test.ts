@@ -109,8 +109,7 @@ test('creates an integration, connects an account, syncs it with its secret mask
   await expectAccessible(page);
   await expectToFit(page, 'erasure');
   // A refresh of the page can cross the deletion.
-  await page.close();
-  for (const error of world.errors.splice(0)) expect(error).toMatch(/status of 40[04]/);
+  world.expectErrors(/status of 40[04]/);
 });
 
 test('follows a run through a rate limit to its end', async () => {
@@ -415,8 +414,7 @@ describe('bad input', () => {
     await seeText(page, 'Page not found');
     await page.goto('/console/dev/runs/gone');
     await seeText(page.getByRole('alert'), 'There is no run gone in dev.');
-    for (const error of world.errors.splice(0)) expect(error).toContain('404');
-    await page.close();
+    world.expectErrors(/status of 404 .*\/runs\/gone/);
   });
 });
 

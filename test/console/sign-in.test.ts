@@ -69,6 +69,7 @@ test('a shared address asks for the key and then shows its page; the browser kee
   expect(await page.evaluate('getComputedStyle(document.body).colorScheme')).toBe('dark');
   await button(page, 'Sign out').click();
   await seeText(page, 'Sign in to dev');
+  world.expectErrors(/status of 401/);
   const cookie = `${kept.cookies[0].name}=${kept.cookies[0].value}`;
   expect(await answerTo({ ...NO_KEY, cookie, 'syncline-environment': 'dev' })).toBe('session_ended');
 });
@@ -114,7 +115,7 @@ test('sessions and links end with their key, but the browser that rotates it sta
 
   await world.stack.call('POST', '/v1/environment/rotate-key', {}, { authorization: `Bearer ${newKey}` });
   await seeText(page, 'Sign in to prod');
-  for (const error of world.errors.splice(0)) expect(error).toContain('401');
+  world.expectErrors(/status of 401/);
 });
 
 testExpiry(world);
@@ -139,8 +140,7 @@ test('the page allows no inline script or style, and only its own files are serv
   await expect(page.addScriptTag({ content: 'window.ran = true' })).rejects.toThrow();
   await expect(page.addStyleTag({ content: 'body { display: none }' })).rejects.toThrow();
   expect(await page.evaluate('[window.ran, getComputedStyle(document.body).display]')).toEqual([undefined, 'block']);
-  await page.close();
-  world.errors.length = 0;
+  world.expectErrors(/Content Security Policy/);
   expect((await world.stack.api('GET', '/console/assets/..%2Fcli%2Fmain.js')).status).toBe(404);
   expect((await world.stack.api('GET', '/console/assets/licences.txt')).text).toContain('Open Font License');
 });
@@ -156,5 +156,5 @@ test('a server that is down shows as such, and the page recovers with it', async
   await world.stack.connect('shop', 'first');
   await see(link(page, 'shop'));
   await see(page.getByRole('alert'), 'detached');
-  for (const error of world.errors.splice(0)) expect(error).toContain('net::ERR_');
+  world.expectErrors(/net::ERR_/);
 });

@@ -3,7 +3,7 @@ import { useFilters } from '../addresses';
 import { useRead } from '../api/hooks';
 import type { ErasureListing } from '../api/types';
 import { formatMoment } from '../format';
-import { Sheet, SheetLink } from '../ui/dialog';
+import { Sheet, SheetLink, useOpened } from '../ui/dialog';
 import { SearchFilter } from '../ui/filters';
 import { Facts, Loaded, Panel } from '../ui/page';
 import { Table } from '../ui/table';
@@ -37,12 +37,12 @@ function ErasureSheet({ erasure }: { erasure: Erasure }): ReactNode {
 }
 
 export function Erasures({ tabs }: { tabs: ReactNode }): ReactNode {
-  const { connection, cursor, open } = useFilters('connection', 'cursor', 'open');
+  const { connection, cursor } = useFilters('connection', 'cursor');
   const read = useRead<ErasureListing>('/v1/erasures', {
     query: { connection_id: connection, cursor, limit: PAGE_ERASURES },
     isLive: ({ erasures }) => erasures.some(({ status }) => status === 'running'),
   });
-  const opened = read.data?.erasures.find(({ id }) => String(id) === open);
+  const [opened] = useOpened(read.data?.erasures, ({ id }) => String(id));
   return (
     <Panel tabs={tabs} tools={<SearchFilter name="connection" label="Find by connection id" />}>
       <Loaded read={read}>
