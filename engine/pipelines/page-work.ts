@@ -65,6 +65,12 @@ export class PageWork {
     return this.priors.get(nameRecord(record));
   }
 
+  /** The record's create or link that a person has given up on. */
+  findDiscarded(record: RecordKey): Task | undefined {
+    const task = this.prior(record);
+    return task?.status === 'discarded' && ['create', 'link'].includes(task.operation) ? task : task?.discarded;
+  }
+
   isDue(task: Task): boolean {
     return task.dueAt !== undefined && task.dueAt < this.cycle.startedAt;
   }
@@ -76,6 +82,11 @@ export class PageWork {
   /** Whether this very change has failed before and its time has not come. If so, its task is kept. */
   isParked(record: RecordKey, fingerprint: string): boolean {
     const task = this.prior(record);
+    const { create, linkTo } = task?.resolution ?? {};
+    if (task?.discarded?.fingerprint === fingerprint && !create && linkTo === undefined) {
+      this.put(record, { ...task.discarded, waitsFor: undefined });
+      return true;
+    }
     if (task?.fingerprint !== fingerprint || task.status === 'waiting' || this.isDue(task)) return false;
     this.keep(record);
     return true;
@@ -94,6 +105,12 @@ export class PageWork {
     const reason = task.reason.slice(0, MAX_REASON_CHARS);
     this.keep({ side, id });
     this.tasks.set(nameRecord({ side, id }), { attempts, since, ...task, reason, side, id });
+  }
+
+  /** Puts a change off without using up what a person has decided about it. */
+  postpone(record: RecordKey, task: Omit<NewTask, 'status'>): void {
+    const decided = { resolution: this.prior(record)?.resolution, discarded: this.findDiscarded(record) };
+    this.put(record, { ...decided, ...task, status: 'waiting' });
   }
 
   /** The record's change is written, so a task that it was given here ends too. */

@@ -72,12 +72,20 @@ async function reconcilePage(work: PageWork, records: RecordKey[], deleting: boo
   }
 }
 
-/** What a failed lookup must not undo: a delete that was not discarded, its approval, and a link that was asked for. */
-function carryOver(prior: Task | undefined): Pick<Task, 'operation' | 'approved' | 'resolution'> {
+/** What a failed lookup must not undo: a delete that was not discarded, its approval, a link that was asked for, and a discard. */
+function carryOver(
+  work: PageWork,
+  record: RecordKey,
+): Pick<Task, 'operation' | 'approved' | 'resolution' | 'discarded'> {
+  const prior = work.prior(record);
   if (prior?.operation === 'delete' && prior.status !== 'discarded')
     return { operation: 'delete', approved: prior.approved || prior.status === 'approved' };
   const linkTo = prior?.resolution?.linkTo;
-  return { operation: 'read', resolution: linkTo === undefined ? undefined : { linkTo } };
+  return {
+    operation: 'read',
+    resolution: linkTo === undefined ? undefined : { linkTo },
+    discarded: work.findDiscarded(record),
+  };
 }
 
 /** A record that cannot even be looked at is retried like one that cannot be written. */
@@ -91,7 +99,11 @@ async function noteUnreadable(work: PageWork, record: RecordKey, failure: Connec
   if (link) work.saveLink({ ...link, verifyAt: isGivenUp ? now() + spec.retryMs : undefined });
   if (isGivenUp || prior?.status === 'held') work.keep(record);
   else
-    work.put(record, { ...carryOver(prior), reason: failure.message, ...planNextAttempt(work, record, 'read', false) });
+    work.put(record, {
+      ...carryOver(work, record),
+      reason: failure.message,
+      ...planNextAttempt(work, record, 'read', false),
+    });
   await work.finish();
 }
 

@@ -128,8 +128,8 @@ export function noteFailure(
   const task = { operation, reason: error, values, fingerprint };
   if (kind === 'paused') {
     // A person's decision must outlast an outage, but it allowed one create, which may now have been made.
-    const resolution = operation === 'create' && unknown ? undefined : work.prior(record)?.resolution;
-    work.put(record, { ...task, status: 'waiting', dueAt: work.cycle.now(), resolution, ...extra });
+    const spent = operation === 'create' && unknown && { resolution: undefined, discarded: undefined };
+    work.postpone(record, { ...task, dueAt: work.cycle.now(), ...spent, ...extra });
   } else {
     const final = kind === 'rejected' || (kind === 'missing' && operation === 'create');
     const next = planNextAttempt(work, record, fingerprint, final);

@@ -34,8 +34,7 @@ async function withoutSuspects(work: PageWork, from: Side, drafts: Draft[]): Pro
     const early = cycle.spec.overlapMs;
     if (!spans.some((span) => changedAt >= span.from - early && firstSeenAt <= (span.to ?? Infinity))) return true;
     const reason = `A create from the ${other} has an unknown outcome, and this record may be what it made.`;
-    const waiting = { waitsFor: intentsEvent(track.ref, other), resolution: work.prior(single)?.resolution };
-    work.put(single, { status: 'waiting', operation: 'create', reason, ...waiting });
+    work.postpone(single, { operation: 'create', reason, waitsFor: intentsEvent(track.ref, other) });
     return false;
   });
 }
@@ -90,8 +89,7 @@ export async function placeSingles(work: PageWork, from: Side, singles: Single[]
   const taken = new Set<string>();
   for (const [index, draft] of drafts.entries()) {
     const { single, intent, fingerprint, errors, unresolved } = draft;
-    const { resolution } = work.prior(single) ?? {};
-    const { linkTo, create = intent.passedOver !== undefined } = resolution ?? {};
+    const { linkTo, create = intent.passedOver !== undefined } = work.prior(single)?.resolution ?? {};
     const task = { fingerprint, values: maskValues(fields, to, intent.values) };
     const dead = (operation: 'link' | 'create', reason: string, waitsFor?: string): void => {
       if (work.isParked(single, fingerprint)) return;
@@ -108,13 +106,12 @@ export async function placeSingles(work: PageWork, from: Side, singles: Single[]
     if (linkTo !== undefined && !hit) dead('link', `The ${to} has no record ${linkTo} to link it to.`);
     else if (marks.some((mark) => taken.has(mark))) {
       const reason = 'Another record with the same match values goes first.';
-      work.put(single, { status: 'waiting', operation: 'create', reason, dueAt: 0, resolution });
+      work.postpone(single, { operation: 'create', reason, dueAt: 0 });
     } else if (unknown) {
       const reason = `A read has shown the ${unknown.side}'s record ${unknown.id}, but a lookup does not find it.`;
       const prior = work.prior(single);
       const since = prior?.fingerprint === UNCONFIRMED ? prior.since : work.cycle.now();
-      const waiting = { fingerprint: UNCONFIRMED, since, dueAt: work.cycle.now(), resolution };
-      work.put(single, { status: 'waiting', operation: 'link', reason, ...waiting });
+      work.postpone(single, { operation: 'link', reason, fingerprint: UNCONFIRMED, since, dueAt: work.cycle.now() });
     } else if (hits.length === 0 && candidates.length > 0) {
       const problem = `It matches the ${to}'s record ${candidates[0].id}, which belongs to another connection.`;
       dead('link', `${problem} ${SHARING_ADVICE} Or retry to create it all the same.`);
@@ -125,13 +122,7 @@ export async function placeSingles(work: PageWork, from: Side, singles: Single[]
       if (problem) dead('link', `${problem} ${advice}`, roomEvent(work.track.ref, to, 'write'));
       else if (hits[0].unsettled) {
         const reason = `It matches the ${to}'s record ${hits[0].id}, whose own create has an unknown outcome.`;
-        work.put(single, {
-          status: 'waiting',
-          operation: 'link',
-          reason,
-          waitsFor: intentsEvent(work.track.ref, to),
-          resolution,
-        });
+        work.postpone(single, { operation: 'link', reason, waitsFor: intentsEvent(work.track.ref, to) });
       } else {
         const link = draftLink(work, single);
         link.ids[to] = hits[0].id;

@@ -11,8 +11,9 @@ export interface Unresolved {
 /** The task of a record that waits for a link. Even as a dead letter, it goes on when the link appears. */
 export function awaitLink(work: PageWork, record: RecordKey, operation: Operation, unresolved: Unresolved): NewTask {
   const { waitsFor, reason, required } = unresolved;
-  const prior = work.prior(record);
   const fingerprint = work.digest(['waiting', waitsFor]);
+  const discarded = work.findDiscarded(record);
+  const prior = discarded?.fingerprint === fingerprint ? discarded : work.prior(record);
   const now = work.cycle.now();
   const same = prior?.fingerprint === fingerprint && !prior.resolution;
   const since = same ? prior.since : now;

@@ -16,11 +16,13 @@ async function linked(options: Partial<Options>, count: number, match?: string[]
   for (let index = 0; index < count; index++) pipeline.source.add({ email: `${index}@x` });
   await pipeline.settle(1);
 
-  async function failLookUp(system: System, id: string) {
-    system.edit(id, { note: 'touched' });
-    system.beforeFetch = () => outage('retry');
+  let touches = 0;
+  async function failLookUp(system: System, id: string, failing = system, meanwhile = () => {}) {
+    system.edit(id, { note: `touched ${++touches}` });
+    failing.beforeFetch = () => outage('retry');
     await pipeline.cycle();
-    system.beforeFetch = undefined;
+    failing.beforeFetch = undefined;
+    meanwhile();
     pipeline.advance(HOUR_MS);
     await pipeline.settle();
   }
@@ -28,8 +30,8 @@ async function linked(options: Partial<Options>, count: number, match?: string[]
 }
 
 /** Runs cycles in which the system refuses every write. */
-async function refuseAll(system: System, settle: () => Promise<void>) {
-  system.intercept = ({ key }) => ({ key, kind: 'rejected', error: 'HTTP 422' });
+async function refuseAll(system: System, settle: () => Promise<void>, error = 'HTTP 422') {
+  system.intercept = ({ key }) => ({ key, kind: 'rejected', error });
   await settle();
   system.intercept = undefined;
 }
@@ -45,6 +47,40 @@ describe('a lookup that fails decides nothing', () => {
     source.edit('s1', { name: 'good' });
     await failLookUp(source, 's1');
     expect(destination.rows()).toEqual([{ email: '0@x', name: 'good' }]);
+  });
+
+  test('about a discarded create, and loses no newer one', async () => {
+    const { source, destination, settle, discard, failLookUp } = await linked({ direction: 'one-way' }, 0, ['email']);
+    source.add({ email: 'a@x', name: 'bad' });
+    await refuseAll(destination, settle, 'The name is taken.');
+    await discard();
+    // A match that must be looked up, and then turns out to be gone.
+    async function failLookUpOfMatch() {
+      const id = destination.add({ email: 'a@x' });
+      await failLookUp(source, 's1', destination, () => void destination.table().delete(id));
+    }
+    await failLookUpOfMatch();
+    // An update there makes room for the creates that were refused, which this one no longer is.
+    source.add({ email: 'b@x' });
+    await settle();
+    source.edit('s2', { name: 'Bo' });
+    await settle();
+    expect(destination.rows()).toEqual([{ email: 'b@x', name: 'Bo' }]);
+    source.edit('s1', { name: 'good' });
+    await failLookUpOfMatch();
+    expect(destination.rows()).toContainEqual({ email: 'a@x', name: 'good' });
+  });
+
+  test('about a discarded link', async () => {
+    const { source, destination, settle, discard, dead, failLookUp } = await linked({ direction: 'one-way' }, 0, [
+      'email',
+    ]);
+    for (const name of ['One', 'Two']) destination.add({ email: 'a@x', name });
+    source.add({ email: 'a@x' });
+    await settle();
+    expect(await discard()).toBe(1);
+    await failLookUp(source, 's1', destination);
+    expect(await dead()).toEqual([]);
   });
 
   test('about a record that is to be linked', async () => {

@@ -184,6 +184,8 @@ export interface Task extends RecordKey {
   resolution?: Resolution;
   /** A delete that has passed the guard. */
   approved?: boolean;
+  /** The discarded create or link that this wait or failed lookup stands in for. */
+  discarded?: Task;
 }
 
 export interface ListedTask extends Task {
