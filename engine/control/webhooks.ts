@@ -32,9 +32,9 @@ export class Webhooks {
   async dispatchIncoming(signal: AbortSignal): Promise<void> {
     const { store } = this.parts;
     for (let due; !signal.aborted && (due = await store.incoming.listDue(PAGE_SIZE)).length > 0;) {
-      await mapConcurrently(due, TEMPORAL_CONCURRENCY, async ({ connectionRef, ids }) => {
+      await mapConcurrently(due, TEMPORAL_CONCURRENCY, async ({ connectionRef, ids, isUnderWay }) => {
         try {
-          await this.signalHandler(await store.connections.getConnection(connectionRef));
+          await this.wakeHandler(await store.connections.getConnection(connectionRef), isUnderWay);
         } catch (error) {
           if (readCode(error) !== 'unknown_connection') throw error;
         }
@@ -43,7 +43,7 @@ export class Webhooks {
     }
   }
 
-  private async signalHandler(connection: Connection): Promise<void> {
+  private async wakeHandler(connection: Connection, isUnderWay: boolean): Promise<void> {
     const { store, temporal } = this.parts;
     const { ref: connectionRef } = connection;
     const labels = labelFunction(connection, 'webhooks');
@@ -51,6 +51,12 @@ export class Webhooks {
     const workflowId = buildWorkflowId(store.id, { ...labels, integration: 'incoming' }, `webhooks-${connectionRef}`);
     const input: HandleWebhooksInput = { connectionRef };
     const placement = { labels, connectionRef, priority: 'background' } as const;
-    await temporal.signalOrStart('handleWebhooks', input, placement, { workflowId, signal: 'eventsArrived' });
+    // A signal costs a workflow task, and lengthens the history that each takeover must replay.
+    if (isUnderWay)
+      await temporal.start('handleWebhooks', input, placement, {
+        workflowId,
+        workflowIdConflictPolicy: 'USE_EXISTING',
+      });
+    else await temporal.signalOrStart('handleWebhooks', input, placement, { workflowId, signal: 'eventsArrived' });
   }
 }

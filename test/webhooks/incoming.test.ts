@@ -1,6 +1,10 @@
 import { createHmac } from 'node:crypto';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { parseSettings } from '../../engine/model/settings';
+import { connect } from '../../engine/store/db/connect';
+import type { Db } from '../../engine/store/db/db';
+import { listDue } from '../../engine/store/webhooks/incoming';
 import { syncSource } from '../authoring/project';
 import { startSource, type Source } from '../support/source';
 import { startStack, type Stack } from '../support/stack';
@@ -30,9 +34,11 @@ describe.each(['sqlite', 'postgres'] as const)('on %s', (database) => {
   let stack: Stack;
   let source: Source;
   let path: string;
+  let db: Db;
   beforeAll(async () => {
     source = await startSource();
     stack = await startStack({ database, split: true, workers: database === 'postgres' ? 2 : 1 });
+    db = connect(parseSettings(stack.env), 'reader');
     await stack.deploy({ 'shop/syncs/pets.ts': petsSource(source.url) });
     await stack.connect('shop', 'first', { integration: { custom: { webhook_secret: SECRET } } });
     path = new URL((await stack.call('GET', '/integrations/shop?include=webhook')).data.webhook_url).pathname;
@@ -41,7 +47,10 @@ describe.each(['sqlite', 'postgres'] as const)('on %s', (database) => {
     source.handler = () => ({});
     source.requests.length = 0;
   });
-  afterAll(() => Promise.all([stack?.stop(), source?.stop()]));
+  afterAll(async () => {
+    await db?.knex.destroy();
+    await Promise.all([stack?.stop(), source?.stop()]);
+  });
 
   function post(body: object | string, { secret = SECRET, query = '', headers = {} } = {}) {
     const text = typeof body === 'string' ? body : JSON.stringify(body);
@@ -87,6 +96,32 @@ describe.each(['sqlite', 'postgres'] as const)('on %s', (database) => {
       sent.map((name) => (name === 'bad' ? 'failed' : 'succeeded')),
     );
     expect(new Set(runs.map(({ workflow_id }) => workflow_id)).size).toBe(1);
+  });
+
+  test('events that queue behind a handler add nothing to the history, and start a workflow that is gone', async () => {
+    await stack.connect('shop', 'queued');
+    let release = () => {};
+    const released = new Promise<void>((resolve) => (release = resolve));
+    source.handler = ({ json }) => (json.name === 'q0' ? released.then(() => ({})) : {});
+    const sent = ['q0', 'q1', 'q2', 'q3', 'q4'];
+    const send = async (name: string) => {
+      await post(petEvent('queued', name, name));
+      await waitFor('its dispatch', async () => (await listDue(db, 1)).length === 0, { explain: stack.output });
+    };
+    await send(sent[0]);
+    await waitFor('the first handler', () => handled().length === 1, { explain: stack.output });
+    for (const name of sent.slice(1, -1)) await send(name);
+    const { runs } = await stack.call('GET', '/v1/runs?provider_config_key=shop&connection_id=queued');
+    const handle = stack.temporal.workflow.getHandle(runs[0].workflow_id);
+    const { events } = await handle.fetchHistory();
+    await handle.terminate();
+    await send(sent.at(-1)!);
+    const { status } = await handle.describe();
+    release();
+    await untilHandled('queued');
+    expect(events!.filter((event) => event.workflowExecutionSignaledEventAttributes)).toHaveLength(1);
+    expect(status.name).not.toBe('TERMINATED');
+    expect([...new Set(handled())]).toEqual(sent);
   });
 
   test('the server and the workers follow an edit of providers.yaml, and outlast a broken one', async () => {

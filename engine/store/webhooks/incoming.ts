@@ -1,5 +1,6 @@
 /** Webhooks from providers: stored before they are answered, and handled one at a time for each connection. */
 import { randomUUID } from 'node:crypto';
+import type { Tables } from 'knex/types/tables';
 import { CONNECTOR_NAME, type ConnectorDetails } from '../../model/entities';
 import type { JsonObject } from '../../model/writes';
 import { getConnection, isLive } from '../accounts/connections';
@@ -108,18 +109,31 @@ export async function handleAgain(db: Db, { ref, connectionRef, type }: Incoming
     : db.transact(async (db) => addHandlings(db, ref, connectionRef, type, await getContent(db, ref)));
 }
 
+async function findFirstInLine(db: Db, connectionRef: number): Promise<Tables['event_handlings'] | undefined> {
+  return db.knex('event_handlings').where({ connection_ref: connectionRef, waiting: 1 }).orderBy('id').first();
+}
+
+export interface DueHandlings {
+  connectionRef: number;
+  ids: number[];
+  /** The first in line has been dispatched and is not over, so its workflow will come to these by itself. */
+  isUnderWay: boolean;
+}
+
 /** The handlings for which a workflow may have to be started, by connection. */
-export async function listDue(db: Db, limit: number): Promise<{ connectionRef: number; ids: number[] }[]> {
+export async function listDue(db: Db, limit: number): Promise<DueHandlings[]> {
   const due: { id: number; connection_ref: number }[] = await db
     .knex('event_handlings')
     .where('check_at', '<=', Date.now())
     .orderBy('check_at')
     .limit(limit)
     .select('id', 'connection_ref');
-  return [...new Set(due.map((row) => row.connection_ref))].map((connectionRef) => ({
-    connectionRef,
-    ids: due.filter((row) => row.connection_ref === connectionRef).map((row) => row.id),
-  }));
+  const lines: DueHandlings[] = [];
+  for (const connectionRef of new Set(due.map((row) => row.connection_ref))) {
+    const ids = due.filter((row) => row.connection_ref === connectionRef).map((row) => row.id);
+    lines.push({ connectionRef, ids, isUnderWay: Boolean((await findFirstInLine(db, connectionRef))?.check_at) });
+  }
+  return lines;
 }
 
 export async function markDispatched(db: Db, ids: number[], checkAt: number): Promise<void> {
@@ -168,10 +182,10 @@ export async function takeNext(
   connectionRef: number,
   workflowId: string,
 ): Promise<{ runId: string; workflowId: string } | undefined> {
-  return db.transact(async (db) => {
-    for (;;) {
-      const waiting = db.knex('event_handlings').where({ connection_ref: connectionRef, waiting: 1 });
-      const handling = await waiting.orderBy('id').first();
+  let hasClosed = false;
+  const next = await db.transact(async (db) => {
+    for (; ; hasClosed = true) {
+      const handling = await findFirstInLine(db, connectionRef);
       if (!handling) return undefined;
       const { run_id: id, name } = handling;
       const run = await getRun(db, id);
@@ -188,6 +202,8 @@ export async function takeNext(
       await db.knex('event_handlings').where({ id: handling.id }).update({ waiting: 0, check_at: null });
     }
   });
+  // Until that commit others saw the line as under way, so an event that came meanwhile brings no signal.
+  return next ?? (hasClosed ? takeNext(db, connectionRef, workflowId) : undefined);
 }
 
 /** Newest first. */
