@@ -63,8 +63,11 @@ export async function prepareCrowd(stack: Stack, world: World, size: number, ran
     return differing.map((key) => `${name} has ${key} at ${rows.get(key)}, and the source at ${wanted.get(key)}`);
   }
 
-  /** Starts every connection's sync at once. */
-  const triggerAll = () => insist(() => stack.call('POST', '/sync/trigger', NAMES));
+  /** Starts every connection's sync at once. That call can outlast the time between two faults, so it is repeated in parts. */
+  async function triggerAll() {
+    const trigger = (connection_id?: string) => stack.call('POST', '/sync/trigger', { ...NAMES, connection_id });
+    await trigger().catch(() => mapConcurrently(ids, 8, (id) => insist(async () => gone.has(id) || trigger(id))));
+  }
   return {
     read: () => insist(read),
     triggerAll,

@@ -59,7 +59,7 @@ export async function runChaos(
   workload.repeat(CROWD_WAVE_MS, crowd.wave);
   workload.repeat(500, crowd.read);
   try {
-    while (injected.length < faults) {
+    while (injected.length < faults && !workload.hasFailed()) {
       const due = world.answered + ANSWERS_BETWEEN_FAULTS;
       await sleep(pauses.between(200, 1500));
       await waitFor('work to go on', () => world.answered >= due, { timeoutMs: SETTLE_MS, explain: stack.output });

@@ -85,7 +85,7 @@ export async function prepareWorkload(stack: Stack, world: World, random: Random
     };
     loops.push(loop());
     // `stop` reports the failure.
-    loops.at(-1)!.catch(() => {});
+    loops.at(-1)!.catch(() => stopping.abort());
   }
 
   return {
@@ -95,6 +95,7 @@ export async function prepareWorkload(stack: Stack, world: World, random: Random
     orders,
     webhooks: () => webhooks,
     repeat,
+    hasFailed: () => stopping.signal.aborted,
     start() {
       repeat(40, () => random.pick([...polled.map(({ collection }) => collection), piped]).mutate(random));
       for (const { connection, sync } of polled)
