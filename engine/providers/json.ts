@@ -28,8 +28,10 @@ export function parseLosslessJson(
   parse: (text: string) => unknown = JSON.parse,
   { exact = false, onRounded }: NumberOptions = {},
 ): unknown {
-  const checksDigits = exact || (onRounded !== undefined && mayLoseDigits(text));
-  if (!checksDigits && !mayHoldUnsafeInteger(text) && !mayNestTooDeep(text)) return parse(text);
+  const long = exact ? [] : listLongNumbers(text);
+  const checksDigits = exact || (onRounded !== undefined && long.some(losesDigits));
+  const mayBeUnsafe = long.some((number) => skipDigits(number, 0) >= UNSAFE_DIGITS);
+  if (!checksDigits && !mayBeUnsafe && !mayNestTooDeep(text)) return parse(text);
   let rounded = false;
   const keepsAsText = (number: string): boolean => {
     if (!checksDigits || rounded || !losesDigits(number)) return false;
@@ -41,18 +43,21 @@ export function parseLosslessJson(
   return value;
 }
 
-/** A double holds any 15 digits, so only a run of 16 or more, with its point, needs a look. */
-function mayLoseDigits(text: string): boolean {
-  const isInRun = (at: number): boolean => isDigit(text.charCodeAt(at)) || text.charCodeAt(at) === POINT;
+/**
+ * What may be numbers of 16 or more characters, since a double holds any 15 digits. Such a run covers one of every 16
+ * positions.
+ */
+function listLongNumbers(text: string): string[] {
+  const numbers: string[] = [];
   for (let at = UNSAFE_DIGITS - 1; at < text.length; at += UNSAFE_DIGITS) {
-    if (!isInRun(at)) continue;
+    if (!isInNumber(text.charCodeAt(at))) continue;
     let start = at;
-    while (isInRun(start - 1)) start--;
-    while (isInRun(at)) at++;
+    while (start > 0 && isInNumber(text.charCodeAt(start - 1))) start--;
+    while (at < text.length && isInNumber(text.charCodeAt(at))) at++;
     const mayBeNumber = at - start >= UNSAFE_DIGITS && (start === 0 || /[\s:,[-]/.test(text[start - 1]));
-    if (mayBeNumber && losesDigits(text.slice(start, skipNumber(text, at)))) return true;
+    if (mayBeNumber) numbers.push(text.slice(start, skipNumber(text, at)));
   }
-  return false;
+  return numbers;
 }
 
 /** Whether a JSON number, once parsed and printed, is another number. */
@@ -72,19 +77,6 @@ function normalize(number: string): string {
   let end = digits.length;
   while (digits[end - 1] === '0') end--;
   return `${digits.slice(first, end)}e${whole.length - first + Number(exponent)}`;
-}
-
-/** Any run of 16 digits covers one of every 16 positions. */
-function mayHoldUnsafeInteger(text: string): boolean {
-  for (let at = UNSAFE_DIGITS - 1; at < text.length; at += UNSAFE_DIGITS) {
-    if (!isDigit(text.charCodeAt(at))) continue;
-    let start = at;
-    while (start > 0 && isDigit(text.charCodeAt(start - 1))) start--;
-    const end = skipDigits(text, at);
-    if (end - start >= UNSAFE_DIGITS && (start === 0 || /[\s:,[-]/.test(text[start - 1]))) return true;
-    at = end;
-  }
-  return false;
 }
 
 function mayNestTooDeep(text: string): boolean {
@@ -169,6 +161,10 @@ function skipDigits(text: string, from: number): number {
 
 function isDigit(code: number): boolean {
   return code >= ZERO && code <= NINE;
+}
+
+function isInNumber(code: number): boolean {
+  return isDigit(code) || code === POINT;
 }
 
 export function isJson(text: string): boolean {

@@ -4,6 +4,7 @@ import { connectionView, integrationView, buildWebhookUrl } from '../control/vie
 import type { Secrets } from '../support/secrets';
 import { findPublicUrl } from '../model/server-url';
 import type { Settings } from '../model/settings';
+import type { Account } from '../providers/account';
 import type { Catalogue } from '../providers/catalogue';
 import type { CallContext, ConnectionName, Host } from '../runtime';
 import type { Store } from '../store';
@@ -51,6 +52,13 @@ export function createLiveHost({ settings, store, client, requests, catalogue }:
   });
   const onSend = watchRequests(store, { runId, connectionRef: connection.ref }, secrets);
   const nameCall = ({ index }: CallContext): string => `${scope.callPrefix}:${index}`;
+  const collected = new WeakSet<object>();
+
+  /** Requests share one reading of their connection, which need be searched only once. */
+  function onAccount(account: Account): void {
+    if (!collected.has(account.credentials)) collectAccount(secrets, account);
+    collected.add(account.credentials);
+  }
 
   async function findConnection({ providerConfigKey, connectionId }: ConnectionName): Promise<Connection> {
     // By its row, since a connection that is still being validated cannot be found by name.
@@ -72,7 +80,7 @@ export function createLiveHost({ settings, store, client, requests, catalogue }:
         streams: request.responseType === 'stream' ? () => true : undefined,
         minRetries: scope.isSync ? settings.syncRetries : 0,
         onSend,
-        onAccount: (account) => collectAccount(secrets, account),
+        onAccount,
         onAttempt: (attempt) =>
           note({
             source: 'request',

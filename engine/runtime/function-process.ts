@@ -11,6 +11,7 @@ const RSS_ALLOWANCE_MB = 256;
 
 /** A quarter of V8's default, and still several pages' worth of short-lived records. */
 const SEMI_SPACE_MB = 4;
+const LARGE_ANSWER_BYTES = 16_384;
 
 /** The variables that decide a process's time zone and language, and so how a function prints dates and numbers. */
 export type Locale = Partial<Record<'TZ' | 'LANG' | 'LC_ALL', string>>;
@@ -72,13 +73,19 @@ export class FunctionProcess {
     });
   }
 
-  /** The messages of one turn of the event loop go together, since each write costs more than a small answer does. */
+  /**
+   * The messages of one turn of the event loop go together, since each write costs more than a small answer does. A
+   * large one goes at once, so that the function works on it while it is journaled.
+   */
   send(message: ToChild): void {
-    if (this.outbox.push(message) > 1) return;
-    setImmediate(() => {
-      const messages = this.outbox.splice(0);
-      if (this.child.connected) this.child.send(messages);
-    });
+    const isFirst = this.outbox.push(message) === 1;
+    if (message.type === 'answer' && (message.answer.bytes?.length ?? 0) >= LARGE_ANSWER_BYTES) this.flush();
+    else if (isFirst) setImmediate(() => this.flush());
+  }
+
+  private flush(): void {
+    const messages = this.outbox.splice(0);
+    if (messages.length > 0 && this.child.connected) this.child.send(messages);
   }
 
   kill(): void {

@@ -27,7 +27,7 @@ export function buildRequest(request: WireRequest, stored: Account): Outgoing {
   const base = resolveBase(request, account, proxy, scope);
   const target = request.followsLink
     ? buildLinkTarget(request.endpoint, base, proxy)
-    : buildTarget(request, base, withoutAppSecrets(account, scope));
+    : buildTarget(request, base, withoutAppSecrets(request.endpoint, account, scope));
   const secrets = listSecrets(account);
   const forwardHeaders = request.forwardHeadersOnRedirect ?? proxy.forward_headers_on_redirect;
 
@@ -76,7 +76,8 @@ function resolveProxy({ provider }: Account, scope: Scope): Proxy {
 }
 
 /** A request's own URL often holds an outsider's text, which must not name a secret that all connections share. */
-function withoutAppSecrets(account: Account, scope: Scope): Scope {
+function withoutAppSecrets(url: string, account: Account, scope: Scope): Scope {
+  if (!url.includes('${')) return {};
   const hidden = Object.fromEntries(
     ['config_override', ...listSharedSecretNames(account)].map((name) => [name, undefined]),
   );
@@ -99,7 +100,11 @@ function withoutAppSecrets(account: Account, scope: Scope): Scope {
 function resolveBase(request: WireRequest, account: Account, proxy: Proxy, scope: Scope): URL {
   const { provider, auth } = account;
   if (request.baseUrlOverride)
-    return fillUrl(request.baseUrlOverride, withoutAppSecrets(account, scope), 'baseUrlOverride');
+    return fillUrl(
+      request.baseUrlOverride,
+      withoutAppSecrets(request.baseUrlOverride, account, scope),
+      'baseUrlOverride',
+    );
   const { base_url } =
     proxy.other_base_urls?.find(({ endpoint }) => new RegExp(endpoint).test(request.endpoint)) ?? proxy;
   if (base_url) return fillUrl(base_url, scope, `The base URL of ${provider.name}`);

@@ -2,13 +2,27 @@ import { statSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SynclineError } from '../../../model/errors';
 import type { Db, SqlDialect } from '../db';
-import { FEED_COLUMNS, IN_SPAN, INSERT_RECORDS, OR_UPDATE_RECORDS, needsOwnId, type Action } from '../record-columns';
-import { inSteps } from '../sql';
+import {
+  FEED_COLUMNS,
+  IN_SPAN,
+  INSERT_RECORDS,
+  OR_UPDATE_RECORDS,
+  needsOwnId,
+  type Action,
+  type RecordRow,
+} from '../record-columns';
+import { inSteps, splitChunks } from '../sql';
 import { USUAL_LOG_BYTES, borrowConnection, borrowStatements, transactNow } from './sqlite-client';
 
 const VACUUM_PAGES = 1000;
 const CHECKPOINT_WAIT_MS = 60_000;
 const CHECKPOINT_POLL_MS = 20;
+/** A statement for many records takes a third less time than one for each. Large ones would only cost memory. */
+const [UPSERT_ROWS, MAX_GROUPED_BYTES] = [50, 16_384];
+const [UPSERT_RECORD, UPSERT_RECORDS] = [1, UPSERT_ROWS].map(
+  (count) =>
+    `${INSERT_RECORDS} values ${Array(count).fill('(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)').join()} ${OR_UPDATE_RECORDS}`,
+);
 
 type FeedValues = [string, number, Action, number, number, number | null, number | null, string, number | null, number];
 
@@ -111,15 +125,21 @@ export const sqlite: SqlDialect = {
   },
 
   async storeRecords(db, datasetRef, modifiedAt, rows) {
-    const values = 'values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
-    const upsert = (await borrowStatements(db))(`${INSERT_RECORDS} ${values} ${OR_UPDATE_RECORDS}`);
-    for (const row of rows) {
+    const prepare = await borrowStatements(db);
+    const [one, many] = [prepare(UPSERT_RECORD), prepare(UPSERT_RECORDS)];
+    const toValues = (row: RecordRow): unknown[] => {
       const { key, hash, number, position, action, runRef, countedAs, firstSeenAt, prunedAt, deletedAt } = row;
       const id = needsOwnId(row) ? db.cipher.sealJson(row.newId) : null;
       const payload = row.payload ? db.cipher.seal(row.payload) : null;
       // prettier-ignore
-      upsert.run(datasetRef, modifiedAt, key, hash, number, position, action, runRef, countedAs, firstSeenAt, prunedAt,
-        deletedAt, row.newsPosition, id, payload);
+      return [datasetRef, modifiedAt, key, hash, number, position, action, runRef, countedAs, firstSeenAt, prunedAt,
+        deletedAt, row.newsPosition, id, payload];
+    };
+    for (const chunk of splitChunks(rows, UPSERT_ROWS)) {
+      const isSmall = chunk.every(({ payload }) => (payload?.length ?? 0) <= MAX_GROUPED_BYTES);
+      // Arguments are bound faster than the members of a list.
+      if (isSmall && chunk.length === UPSERT_ROWS) many.run(...([] as unknown[]).concat(...chunk.map(toValues)));
+      else for (const row of chunk) one.run(...toValues(row));
     }
   },
 
