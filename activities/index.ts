@@ -15,7 +15,7 @@ import { createPipelineSteps } from '../engine/runs/pipeline-steps';
 import { createRetentionSteps } from '../engine/upkeep/retention';
 import { createRunSteps } from '../engine/runs/run-steps';
 import { Sessions } from '../engine/runs/sessions';
-import { createWebhookSteps } from '../engine/control/webhook-steps';
+import { createWebhookSteps } from '../engine/control/webhooks/delivery';
 import { createIncomingSteps } from '../engine/runs/incoming-steps';
 import { asActivities } from './wrap';
 import { Crews } from '../engine/runs/crew';

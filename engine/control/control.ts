@@ -14,7 +14,7 @@ import { Schedules } from './schedules';
 import { Syncs } from './syncs';
 import { Temporal } from './temporal';
 import { Upkeep } from '../upkeep/upkeep';
-import { Webhooks } from './webhooks';
+import { Webhooks } from './webhooks/dispatch';
 
 export interface ClientOptions {
   settings: Settings;

@@ -1,5 +1,5 @@
 /** A partition's windows, one for each model. They follow the rules of a sync's, and are kept in the partition's row. */
-import { EDITED_CHECKPOINT, type Scan } from './deletion-guard';
+import { EDITED_CHECKPOINT, type Scan } from './scan';
 import type { Write } from './writes';
 
 export interface OpenWindow extends Partial<Scan> {

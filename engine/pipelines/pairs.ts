@@ -3,7 +3,7 @@ import { parseMoment, sameValue } from '../model/coerce';
 import { valueOf, type Values } from '../model/entities';
 import { SIDES, bySide, otherSide, type BySide, type Side } from '../model/pipeline-spec';
 import type { Link, RecordKey } from '../store/pipelines/pipeline-types';
-import { noteHeld } from './contests';
+import { noteHeld } from './repeated-writes';
 import { pickMapped, type Mapped } from './convert';
 import type { StoredRecord } from './cycle';
 import { flowsFrom } from './mapping';

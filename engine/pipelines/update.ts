@@ -4,7 +4,7 @@ import { valueOf, type Values } from '../model/entities';
 import { SIDES, bySide, otherSide, type BySide, type Side } from '../model/pipeline-spec';
 import { contestEvent } from '../store/pipelines/pipeline-rows';
 import type { Conflict, Dispute, FieldBase, Repeat, Task } from '../store/pipelines/pipeline-types';
-import { MAX_REPEATS, countRepeat, noteHeld } from './contests';
+import { MAX_REPEATS, countRepeat, noteHeld } from './repeated-writes';
 import { convertAll, maskValue, maskValues, valueIn, type Converted, type Mapped } from './convert';
 import type { MappedField } from './mapping';
 import { hasChanged, mergeField, pickWinner } from './merge';

@@ -10,7 +10,7 @@ import { buildRequest } from '../../engine/providers/http/build-request';
 import { requireMode } from '../../engine/auth/modes';
 import { paginate } from '../../engine/providers/paginate';
 import { fillTemplate } from '../../engine/providers/template';
-import { checkSignature } from '../../apps/server/webhooks/signature';
+import { checkSignature } from '../../apps/server/incoming-webhooks/signature';
 import { oauth2 } from '../../engine/auth/modes/oauth2';
 import { SEED, answer, authorizationUrl, exchangeCode, renewToken, useCleanup } from './support';
 

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { loadCatalogue } from '../../engine/providers/catalogue';
-import { parsePayload } from '../../apps/server/webhooks/payload';
-import { checkSignature } from '../../apps/server/webhooks/signature';
+import { parsePayload } from '../../apps/server/incoming-webhooks/payload';
+import { checkSignature } from '../../apps/server/incoming-webhooks/signature';
 
 const BODY = '{"text": "café ${timestamp}"}';
 const URL = 'https://sync.example.com/webhook/a/b?x=1';

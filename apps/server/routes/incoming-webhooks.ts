@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { SynclineError } from '../../../engine/model/errors';
 import { route, type Route } from '../route';
 import { integrationKey, shortText } from '../schemas';
-import { parsePayload, unpackBody } from '../webhooks/payload';
-import { receiveForConnector, receiveWebhook } from '../webhooks/receive';
+import { parsePayload, unpackBody } from '../incoming-webhooks/payload';
+import { receiveForConnector, receiveWebhook } from '../incoming-webhooks/receive';
 
 /** The most that GitHub sends. */
 const MAX_BODY_MB = 25;

@@ -1,5 +1,6 @@
 /** The guard's decision on a finished window. */
-import { EDITED_CHECKPOINT, findDistrust, findExcess, type Scan } from '../../model/deletion-guard';
+import { EDITED_CHECKPOINT, type Scan } from '../../model/scan';
+import { findDistrust, findExcess } from './guard';
 import type { DeletionOptions } from '../../model/manifest';
 import type { Db } from '../db/db';
 import { countHeldByApp, type DatasetRow } from '../records/datasets';

@@ -5,7 +5,8 @@
  * the ordinary sweep and hold do the rest, and any later save lifts it.
  */
 import type { Knex } from 'knex';
-import { findDistrust, findExcess, type Scan } from '../../model/deletion-guard';
+import type { Scan } from '../../model/scan';
+import { findDistrust, findExcess } from './guard';
 import type { DeletionOptions } from '../../model/manifest';
 import type { Db } from '../db/db';
 import { splitChunks } from '../db/sql';

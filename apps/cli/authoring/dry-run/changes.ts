@@ -1,5 +1,5 @@
 import { canonicalJson } from '../../../../engine/model/canonical-json';
-import { findDistrust, findExcess } from '../../../../engine/model/deletion-guard';
+import { findDistrust, findExcess } from '../../../../engine/store/deletion/guard';
 import type { DeletionOptions } from '../../../../engine/model/manifest';
 import type { FeedRecord } from '../../../../engine/model/writes';
 import { differences } from '../differences';

@@ -1,9 +1,9 @@
-import { mapConcurrently } from '../support/concurrency';
-import { readCode } from '../model/errors';
-import type { Connection } from '../store/accounts/account-types';
-import type { DeliverWebhookInput, HandleWebhooksInput } from '../model/steps/workflow-inputs';
-import { labelFunction, buildWorkflowId } from './ids';
-import { TEMPORAL_CONCURRENCY, RECHECK_MS, type Parts } from './parts';
+import { mapConcurrently } from '../../support/concurrency';
+import { readCode } from '../../model/errors';
+import type { Connection } from '../../store/accounts/account-types';
+import type { DeliverWebhookInput, HandleWebhooksInput } from '../../model/steps/workflow-inputs';
+import { labelFunction, buildWorkflowId } from '../ids';
+import { TEMPORAL_CONCURRENCY, RECHECK_MS, type Parts } from '../parts';
 
 const PAGE_SIZE = 200;
 

@@ -1,10 +1,10 @@
 import { createHash, createHmac } from 'node:crypto';
-import type { Logger } from '../support/logger';
-import type { Settings } from '../model/settings';
-import { postWebhook, type WebhookAnswer } from '../providers/http/post-webhook';
-import type { Transport } from '../providers/http/transport';
-import type { Store } from '../store';
-import type { Steps, WebhookActivities } from '../model/steps';
+import type { Logger } from '../../support/logger';
+import type { Settings } from '../../model/settings';
+import { postWebhook, type WebhookAnswer } from '../../providers/http/post-webhook';
+import type { Transport } from '../../providers/http/transport';
+import type { Store } from '../../store';
+import type { Steps, WebhookActivities } from '../../model/steps';
 
 /** The waits are 3, 6, 12... times `SYNCLINE_RETRY_BASE_MS`, up to an hour. */
 const FIRST_WAIT_FACTOR = 3;
