@@ -14,7 +14,6 @@ const PAGE_BYTES = 8192;
 const WAL_PAGES = 2000;
 /** Requests wait for the journal's checkpoints, and what is dropped before one need never be copied out of the log. */
 const JOURNAL_WAL_PAGES = 16_000;
-/** What the journal's log is cut back to. The store's keeps its size, since growing it again slows every checkpoint. */
 const IDLE_WAL_BYTES = 4 * 2 ** 20;
 /** Only the writer comes back to the same pages: those of the indexes. */
 const CACHE_KB: Record<Lane, number> = { writer: 16_000, reader: 2000, journal: 2000 };
@@ -76,7 +75,7 @@ async function openConnection(file: string, lane: Lane): Promise<Connection> {
         pragma foreign_keys = on;
         pragma secure_delete = ${lane === 'journal' ? 'fast' : 'on'};
         pragma wal_autocheckpoint = ${lane === 'journal' ? JOURNAL_WAL_PAGES : WAL_PAGES};
-        pragma journal_size_limit = ${lane === 'journal' ? IDLE_WAL_BYTES : USUAL_LOG_BYTES};
+        pragma journal_size_limit = ${IDLE_WAL_BYTES};
         pragma cache_size = -${CACHE_KB[lane]};
         pragma query_only = ${lane === 'reader'}`);
     });
