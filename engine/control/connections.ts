@@ -29,12 +29,13 @@ export class Connections {
     integration: Integration,
     connectionId: string,
     fields: Partial<ConnectionFields>,
+    options?: { mustBeNew: boolean },
   ): Promise<{ connection: Connection; created: boolean }> {
     const { store, upkeep } = this.parts;
     const validated = await unaudited(() => this.validate(integration, connectionId, fields));
     const hasSetUp = (await this.listHandlers(integration, 'post-connection-creation')).length > 0;
     const state = hasSetUp || isPendingInstallation(validated) ? 'starting' : 'active';
-    const saved = await store.connections.saveConnection(integration.ref, connectionId, validated, state);
+    const saved = await store.connections.saveConnection(integration.ref, connectionId, validated, state, options);
     upkeep.wake(state === 'starting' ? 'new connections' : 'schedules');
     return saved;
   }

@@ -433,6 +433,10 @@ test('an outbound installation runs no sync until its tokens are imported, and a
   });
   expect(await install(again.data.token)).toEqual({ connectionId, providerConfigKey: key });
   expect((await read(key, connectionId)).credentials.access_token).toBe('given');
+
+  const late = await stack.call('POST', '/connect/sessions', { end_user: { id: 'bo' }, connection_id: 'taken' });
+  await stack.connect(key, 'taken', { credentials: { type: 'OAUTH2', access_token: 'first' } });
+  expect(await install(late.data.token)).toMatchObject({ type: 'changed_meanwhile' });
 });
 
 test("only the client's own routes answer other origins, and an offer of HTTP/2 is no socket", async () => {

@@ -45,6 +45,25 @@ export function testSettingUp(world: World) {
     });
   });
 
+  test('a new connection does not overwrite one that took its id a moment before', async () => {
+    await world.stack.call('POST', '/integrations', { provider: 'private-api-bearer', unique_key: 'raced' });
+    const page = await world.open('/integrations/raced');
+    await page.route('**/connections', async (route) => {
+      const credentials = { type: 'API_KEY', apiKey: 'theirs' };
+      await world.stack.call('POST', '/connections', { ...route.request().postDataJSON(), credentials });
+      await route.continue();
+    });
+    await button(page, 'New connection').click();
+    await page.getByLabel('Connection id').fill('acme');
+    await page.getByLabel('Base URL').fill(world.source.url);
+    await dialog(page).locator('input[type=password]').fill('ours');
+    await button(page, 'Continue').click();
+    await seeText(page.getByRole('alert'), 'The connection acme has changed');
+    world.expectRefusals(409);
+    const stored = await world.stack.call('GET', '/connections/acme?provider_config_key=raced');
+    expect(stored.credentials.apiKey).toBe('theirs');
+  });
+
   test("a connection goes on following its integration's value unless it is given another", async () => {
     const { call } = world.stack;
     const integration_config = { baseUrl: world.source.url };

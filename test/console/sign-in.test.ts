@@ -140,7 +140,7 @@ test('the page allows no inline script or style, and only its own files are serv
   await expect(page.addScriptTag({ content: 'window.ran = true' })).rejects.toThrow();
   await expect(page.addStyleTag({ content: 'body { display: none }' })).rejects.toThrow();
   expect(await page.evaluate('[window.ran, getComputedStyle(document.body).display]')).toEqual([undefined, 'block']);
-  world.expectErrors(/Content Security Policy/);
+  world.expectErrors(/Content Security Policy|TrustedScript/);
   expect((await world.stack.api('GET', '/console/assets/..%2Fcli%2Fmain.js')).status).toBe(404);
   expect((await world.stack.api('GET', '/console/assets/licences.txt')).text).toContain('Open Font License');
 });

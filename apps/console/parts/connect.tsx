@@ -69,14 +69,16 @@ function NewConnectionForm({ keys, onClose, ...preset }: Preset & { keys: string
         ([name, value]) => value !== values[`inherited.${name}`],
       ),
     );
-    // An import would overwrite it.
+    // A link would otherwise fail only once someone has authorized it.
     const query = toConnectionQuery(owner);
     if ((await call<ConnectionListing>('GET', '/connections', { query })).total > 0) {
       throw new Error(`${key} has a connection ${connection_id} already. Choose another id, or reconnect that one.`);
     }
     if (way === 'here') {
       const credentials = readCredentials(values);
-      await call('POST', '/connections', { body: { ...owner, end_user, connection_config, credentials } });
+      await call('POST', '/connections', {
+        body: { ...owner, end_user, connection_config, credentials, expected: null },
+      });
       return tell('The new connection', <Connected owner={owner} />);
     }
     const integrations_config_defaults = { [key]: { connection_config } };

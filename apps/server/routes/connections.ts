@@ -109,6 +109,7 @@ export const connectionRoutes = [
       credentials: credentialsSchema,
       metadata: jsonObject.nullish(),
       connection_config: jsonObject.default({}),
+      expected: z.null().optional().describe('That no connection has this id. If one has, the answer is 409.'),
     }),
     answer: connectionViewSchema,
     async handle({ store, client, catalogue, requests, gate, environment, key, audit, body }) {
@@ -134,14 +135,16 @@ export const connectionRoutes = [
           earlier: earlier?.config,
         }),
       };
-      const { connection, created } = await client.connections.save(integration, connectionId, {
+      const fields = {
         ...(await verifyCredentials({ requests, catalogue }, integration, given)),
         metadata: body.metadata ?? null,
         tags: body.tags ?? {},
         endUser: body.end_user ?? null,
         webhookUrlOverride: body.webhook_url_override ?? null,
         requestsPerSecond: body.requests_per_second ?? null,
-      });
+      };
+      const mustBeNew = body.expected === null;
+      const { connection, created } = await client.connections.save(integration, connectionId, fields, { mustBeNew });
       if (created) gate.forget();
       const view = connectionView(connection);
       return key.scopes.includes('credentials:read') ? view : hideMetadataSecret(catalogue, withoutSecrets(view));

@@ -5,6 +5,7 @@ import type { JsonObject } from '../../model/writes';
 import { attachPipelines } from '../pipelines/attach-pipelines';
 import {
   attachSyncs,
+  changedMeanwhile,
   lockEnvironment,
   locked,
   requireUnchanged,
@@ -217,6 +218,7 @@ export async function saveConnection(
   connectionId: string,
   fields: Partial<ConnectionFields>,
   state: 'starting' | 'active' = 'active',
+  { mustBeNew = false } = {},
 ): Promise<{ connection: Connection; created: boolean }> {
   return db.transact(async (db) => {
     const { environmentRef } = await getIntegration(db, integrationRef);
@@ -230,6 +232,7 @@ export async function saveConnection(
       .first('id');
     const ref: number = existing?.id ?? (await insert(db, integrationRef, connectionId, fields, { state, slot: '' }));
     if (existing) {
+      if (mustBeNew) throw changedMeanwhile(`The connection ${connectionId}`);
       const { sessionId = null } = fields;
       if (sessionId && sessionId !== (await getConnection(db, ref)).sessionId) {
         const message =
