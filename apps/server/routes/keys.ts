@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { toTimestamp } from '../../../engine/control/views';
-import { SCOPES, WIDE_SCOPES, expandScopes, insufficientScope, type Scope } from '../../../engine/model/access';
+import { SCOPES, WIDE_SCOPES } from '../../../engine/model/access';
 import { SynclineError } from '../../../engine/model/errors';
 import { nameKeyVariable } from '../../../engine/model/environments';
 import type { Settings } from '../../../engine/model/settings';
 import { KEY_KINDS, type ApiKey } from '../../../engine/store/access/keys';
 import type { Environment } from '../../../engine/store/accounts/account-types';
+import { findLatestExpiry, refuseStronger } from '../access/delegation';
 import { invalidField } from '../errors';
 import { route } from '../route';
 import { SUCCESS, connectionId, integrationKey, shortText, success, timestamp } from '../schemas';
@@ -45,21 +46,6 @@ export function hasKeyFromSettings({ secretKeyDev, secretKeyProd }: Settings, { 
   return (name === 'dev' && secretKeyDev !== undefined) || (name === 'prod' && secretKeyProd !== undefined);
 }
 
-/** A secret key in its grace keeps every right, that of making lasting keys included. */
-const readLimit = ({ kind, expiresAt }: ApiKey): number | undefined =>
-  kind === 'scoped' ? (expiresAt ?? undefined) : undefined;
-
-function refuseStronger(maker: ApiKey, scopes: readonly Scope[], expiresAt: number | undefined): void {
-  const lacking = expandScopes(scopes).filter((each) => !maker.scopes.includes(each));
-  if (lacking.length > 0) {
-    throw insufficientScope(`No key can make a stronger one, and this one lacks ${lacking.join(', ')}.`);
-  }
-  const limit = readLimit(maker);
-  if (limit !== undefined && (expiresAt ?? Infinity) > limit) {
-    throw insufficientScope(`No key can make one that outlasts it, and this one expires at ${toTimestamp(limit)}.`);
-  }
-}
-
 export const keyRoutes = [
   route({
     method: 'POST',
@@ -85,7 +71,7 @@ export const keyRoutes = [
       if (connectionId && !integration) {
         throw invalidField('invalid_body', 'integration', 'it is required with connection_id');
       }
-      const expiresAt = expires_at ? Date.parse(expires_at) : readLimit(maker);
+      const expiresAt = expires_at ? Date.parse(expires_at) : findLatestExpiry(maker);
       if (expiresAt !== undefined && expiresAt <= Date.now()) {
         throw invalidField('invalid_body', 'expires_at', 'it must lie in the future');
       }
