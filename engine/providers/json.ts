@@ -55,7 +55,7 @@ function listLongNumbers(text: string): string[] {
     while (start > 0 && isInNumber(text.charCodeAt(start - 1))) start--;
     while (at < text.length && isInNumber(text.charCodeAt(at))) at++;
     const mayBeNumber = at - start >= UNSAFE_DIGITS && (start === 0 || /[\s:,[-]/.test(text[start - 1]));
-    if (mayBeNumber) numbers.push(text.slice(start, skipNumber(text, at)));
+    if (mayBeNumber) numbers.push(text.slice(start, (at = skipNumber(text, at))));
   }
   return numbers;
 }

@@ -48,3 +48,8 @@ test('a recording keeps the digits', () => {
   const response = { status: 200, statusText: '', headers: {}, url: '', body: Buffer.from('[0.1234567890123456789]') };
   expect(String(fromRecordedBody(request, toRecordedBody(request, response)))).toContain('"0.1234567890123456789"');
 });
+
+test('megabytes of digits and dashes in a text are read once, and the number after them is still kept', () => {
+  const text = '-1111111111111111'.repeat(200_000);
+  expect(parseLosslessJson(`["${text}",9007199254740993]`)).toEqual([text, '9007199254740993']);
+});
