@@ -11,6 +11,7 @@ const RSS_ALLOWANCE_MB = 256;
 
 /** A quarter of V8's default, and still several pages' worth of short-lived records. */
 const SEMI_SPACE_MB = 4;
+/** From about this size, a function works on an answer for longer than it takes to journal it. */
 const LARGE_ANSWER_BYTES = 16_384;
 
 /** The variables that decide a process's time zone and language, and so how a function prints dates and numbers. */

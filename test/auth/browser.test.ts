@@ -439,6 +439,14 @@ test('an outbound installation runs no sync until its tokens are imported, and a
   expect(await install(late.data.token)).toMatchObject({ type: 'changed_meanwhile' });
 });
 
+test('an import whose id must be new is refused before its credentials are tried', async () => {
+  const key = await integrateKeyed();
+  const body = { provider_config_key: key, connection_id: 'acme', expected: null };
+  const importWith = async (apiKey: string) =>
+    (await stack.api('POST', '/connections', { ...body, credentials: { type: 'API_KEY', apiKey } })).status;
+  expect([await importWith('right-key'), await importWith('wrong-key')]).toEqual([201, 409]);
+});
+
 test("only the client's own routes answer other origins, and an offer of HTTP/2 is no socket", async () => {
   const allowed = async (path: string) =>
     (await fetch(stack.url + path, { method: 'OPTIONS' })).headers.get('access-control-allow-origin');

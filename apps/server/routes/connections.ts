@@ -17,6 +17,7 @@ import { checkConfig, refuseRerouting } from '../access/connection-config';
 import { findSecretMember, hideMetadataSecret } from '../access/metadata-secrets';
 import { credentialsSchema, endUserSchema, tagsSchema } from '../connection-schemas';
 import { respellErrors, invalidField } from '../errors';
+import { changedMeanwhile } from '../../../engine/store/db/rows';
 import { findConnection, findIntegration } from '../owners';
 import { route, type Route } from '../route';
 import { SUCCESS, commaList, connectionId, flag, httpUrl, integrationKey, jsonObject } from '../schemas';
@@ -125,9 +126,10 @@ export const connectionRoutes = [
       }
       checkConfig({ key, catalogue }, integration, body.connection_config);
       refuseRerouting({ key, catalogue }, integration, 'metadata', body.metadata ?? {});
-      const earlier =
-        provider.import_config &&
-        (await store.connections.findConnection(environment.ref, integration.uniqueKey, connectionId));
+      const mustBeNew = body.expected === null;
+      const earlier = await store.connections.findConnection(environment.ref, integration.uniqueKey, connectionId);
+      // Saving checks this too, but verifying may spend a refresh token.
+      if (earlier && mustBeNew) throw changedMeanwhile(`The connection ${connectionId}`);
       const given = {
         credentials: readImported(asType, integration.config, body.credentials),
         config: addImportConfig(provider, body.connection_config, {
@@ -143,7 +145,6 @@ export const connectionRoutes = [
         webhookUrlOverride: body.webhook_url_override ?? null,
         requestsPerSecond: body.requests_per_second ?? null,
       };
-      const mustBeNew = body.expected === null;
       const { connection, created } = await client.connections.save(integration, connectionId, fields, { mustBeNew });
       if (created) gate.forget();
       const view = connectionView(connection);

@@ -17,7 +17,7 @@ import { USUAL_LOG_BYTES, borrowConnection, borrowStatements, transactNow } from
 const VACUUM_PAGES = 1000;
 const CHECKPOINT_WAIT_MS = 60_000;
 const CHECKPOINT_POLL_MS = 20;
-/** A statement for many records takes a third less time than one for each. Large ones would only cost memory. */
+/** For records of 500 bytes, 50 in a statement take a third less time than one each. Large ones would only cost memory. */
 const [UPSERT_ROWS, MAX_GROUPED_BYTES] = [50, 16_384];
 const [UPSERT_RECORD, UPSERT_RECORDS] = [1, UPSERT_ROWS].map(
   (count) =>
